@@ -1,0 +1,20 @@
+package accesslog
+
+import "net/netip"
+
+// Record is one request. Its byte fields point into the line or into the parser's scratch space,
+// so whoever keeps one copies it. A field that the log lacks, or writes as "-", is empty.
+type Record struct {
+	Time   int64      // Unix seconds
+	Peer   netip.Addr // who connected; IPv4 is never mapped into IPv6
+	Status uint16
+	Port   uint16 // the server's, or 0
+
+	Method    []byte // empty if the request line is not HTTP
+	Target    []byte // as sent; the whole request line if that is not HTTP
+	Referer   []byte
+	Agent     []byte
+	User      []byte
+	Host      []byte // the site, in lower case and without a port
+	Forwarded []byte // X-Forwarded-For
+}

@@ -1,0 +1,128 @@
+// Package textfile reads files as people save them, and is the one place that knows about
+// byte-order marks, UTF-16, line endings and size limits.
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"os"
+	"strings"
+	"syscall"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+)
+
+// MaxSize is the limit for a file that people write by hand.
+const MaxSize = 4 << 20
+
+// Error is a fault at a place in a file. Line is 0 if the whole file is at fault.
+type Error struct {
+	File string
+	Line int
+	Err  error
+}
+
+// Errorf returns an Error.
+func Errorf(file string, line int, format string, args ...any) error {
+	return &Error{File: file, Line: line, Err: fmt.Errorf(format, args...)}
+}
+
+func (e *Error) Error() string {
+	if e.Line == 0 {
+		return fmt.Sprintf("%s: %v", e.File, e.Err)
+	}
+	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Read returns the decoded text of a regular file of at most limit bytes. A missing file gives an
+// error that matches fs.ErrNotExist.
+func Read(path string, limit int64) (string, error) {
+	// Without O_NONBLOCK, opening a named pipe would wait for a writer.
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return "", &Error{File: path, Err: errors.Unwrap(err)}
+	}
+	defer func() { _ = file.Close() }()
+	if info, err := file.Stat(); err == nil && !info.Mode().IsRegular() {
+		return "", Errorf(path, 0, "not a regular file")
+	}
+	return ReadFrom(path, file, limit)
+}
+
+// ReadFrom is Read for a stream, which errors call name.
+func ReadFrom(name string, source io.Reader, limit int64) (string, error) {
+	data, err := io.ReadAll(io.LimitReader(source, limit+1))
+	if err != nil {
+		return "", &Error{File: name, Err: err}
+	}
+	if int64(len(data)) > limit {
+		return "", Errorf(name, 0, "larger than the limit of %d KiB", limit>>10)
+	}
+	return Decode(name, data)
+}
+
+// Decode returns data as UTF-8 with \n line ends and no byte-order mark. Bytes of a legacy code
+// page become U+FFFD: that is harmless in a comment, and Undecoded finds it in a value.
+func Decode(name string, data []byte) (string, error) {
+	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")) {
+		return "", Errorf(name, 0, "saved as UTF-32; save it as UTF-8")
+	}
+	if order, ok := UTF16Order(data); ok {
+		var err error
+		if data, err = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data); err != nil {
+			return "", &Error{File: name, Err: err}
+		}
+	}
+	// Joined files have a mark at the start of each part.
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(string(data))
+	if at := strings.IndexByte(text, 0); at >= 0 {
+		return "", Errorf(name, 1+strings.Count(text[:at], "\n"), "holds a NUL byte, so it is not text; save it as UTF-8")
+	}
+	return strings.ToValidUTF8(text, string(utf8.RuneError)), nil
+}
+
+// UTF16Order recognises UTF-16 by its mark, or by a first character that is ASCII.
+func UTF16Order(head []byte) (unicode.Endianness, bool) {
+	switch {
+	case len(head) < 2:
+	case head[0] == 0xff && head[1] == 0xfe, head[0] != 0 && head[1] == 0:
+		return unicode.LittleEndian, true
+	case head[0] == 0xfe && head[1] == 0xff, head[0] == 0 && head[1] != 0:
+		return unicode.BigEndian, true
+	}
+	return unicode.LittleEndian, false
+}
+
+// Undecoded reports whether a value held bytes that were not UTF-8.
+func Undecoded(value string) bool { return strings.ContainsRune(value, utf8.RuneError) }
+
+// Lines yields each line that says something, with its number: trimmed, and without a comment. A
+// comment starts at a # that begins the line or follows a space.
+func Lines(text string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		number := 0
+		for line := range strings.Lines(text) {
+			number++
+			if line = StripComment(line); line != "" && !yield(number, line) {
+				return
+			}
+		}
+	}
+}
+
+// StripComment returns a line as Lines would.
+func StripComment(line string) string {
+	line = strings.TrimSpace(line)
+	for at := range len(line) {
+		if line[at] == '#' && (at == 0 || line[at-1] == ' ' || line[at-1] == '\t') {
+			return strings.TrimSpace(line[:at])
+		}
+	}
+	return line
+}

@@ -1,0 +1,60 @@
+package profiles
+
+// Rule describes a kind of request and what a match costs.
+type Rule struct {
+	ID          string    `yaml:"id"`
+	Profile     string    `yaml:"profile"`
+	Group       RuleGroup `yaml:"group"`
+	Pattern     string    `yaml:"pattern"`      // a regular expression
+	MatchTarget string    `yaml:"match_target"` // a MatchTargetType; normalized_path if empty
+	Methods     []string  `yaml:"methods"`      // any, if empty
+	StatusCodes []int     `yaml:"status_codes"` // any, if empty
+	Score       int       `yaml:"score"`
+	RateLimit   string    `yaml:"rate_limit"` // such as 10/minute; only the excess scores
+	Burst       int       `yaml:"burst"`
+	Action      Action    `yaml:"action"`
+	Exempt      bool      `yaml:"exempt"` // the same as ActionExempt
+	Description string    `yaml:"description"`
+}
+
+// RuleGroup names rules that share a mode and a multiplier.
+type RuleGroup string
+
+// The groups of rules.
+const (
+	GroupAuth     RuleGroup = "auth"     // logins
+	GroupRPC      RuleGroup = "rpc"      // remote calls
+	GroupEnum     RuleGroup = "enum"     // listing users or plugins
+	GroupCommerce RuleGroup = "commerce" // baskets and checkouts
+	GroupHeavy    RuleGroup = "heavy"    // costly pages
+	GroupProbe    RuleGroup = "probe"    // looking for weaknesses
+	GroupEvasion  RuleGroup = "evasion"  // spelling meant to slip past a filter
+	GroupGeneric  RuleGroup = "generic"  // the rest
+)
+
+// String returns the group's name.
+func (g RuleGroup) String() string { return string(g) }
+
+// Action is what a match does.
+type Action string
+
+// The actions of a rule.
+const (
+	ActionScore  Action = "score"  // adds the rule's points; the default
+	ActionBan    Action = "ban"    // bans at once
+	ActionGrey   Action = "grey"   // throttles at once
+	ActionAllow  Action = "allow"  // allows the client
+	ActionLog    Action = "log"    // records the match and adds nothing
+	ActionExempt Action = "exempt" // keeps this request from being scored
+)
+
+// MatchTargetType names the part of a request that a pattern sees.
+type MatchTargetType string
+
+// The parts of a request.
+const (
+	MatchRawTarget      MatchTargetType = "raw_target"      // path and query as they were sent
+	MatchNormalizedPath MatchTargetType = "normalized_path" // decoded, slashes merged, dots resolved
+	MatchDecodedPath    MatchTargetType = "decoded_path"    // percent-decoded only
+	MatchQueryString    MatchTargetType = "query_string"    // from the ? on
+)
