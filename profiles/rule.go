@@ -13,8 +13,26 @@ type Rule struct {
 	RateLimit   string    `yaml:"rate_limit"` // such as 10/minute; only the excess scores
 	Burst       int       `yaml:"burst"`
 	Action      Action    `yaml:"action"`
-	Exempt      bool      `yaml:"exempt"` // the same as ActionExempt
-	Description string    `yaml:"description"`
+	Exempt      bool      `yaml:"exempt"`      // the same as ActionExempt
+	Description string    `yaml:"description"` // shown as evidence, so in plain words
+
+	// Match is a selector, such as "domain=shop.example path=/api/*", that must match too.
+	Match string `yaml:"match"`
+	// Also holds a pattern for each further part of the request that must match.
+	Also map[MatchTargetType]string `yaml:"also"`
+	// Unless holds a pattern for each part of the request that must not match.
+	Unless map[MatchTargetType]string `yaml:"unless"`
+	// Distinct counts a path once, however often the client asks for it again.
+	Distinct bool     `yaml:"distinct"`
+	Examples Examples `yaml:"examples"`
+}
+
+// Examples are requests that a rule must and must not match. Each is written
+// "[METHOD ]target[ STATUS][ agent=AGENT]". For a rule on user_agent it is the agent alone, and for
+// one on not_http the request line alone.
+type Examples struct {
+	Match []string `yaml:"match"`
+	Miss  []string `yaml:"miss"`
 }
 
 // RuleGroup names rules that share a mode and a multiplier.
@@ -56,5 +74,7 @@ const (
 	MatchRawTarget      MatchTargetType = "raw_target"      // path and query as they were sent
 	MatchNormalizedPath MatchTargetType = "normalized_path" // decoded, slashes merged, dots resolved
 	MatchDecodedPath    MatchTargetType = "decoded_path"    // percent-decoded only
-	MatchQueryString    MatchTargetType = "query_string"    // from the ? on
+	MatchQueryString    MatchTargetType = "query_string"    // from the ? on, as sent and decoded
+	MatchUserAgent      MatchTargetType = "user_agent"      // the User-Agent header
+	MatchNotHTTP        MatchTargetType = "not_http"        // a request line that is not HTTP
 )
