@@ -4,8 +4,7 @@
 package deps
 
 import (
-	_ "github.com/charmbracelet/bubbletea"
-	_ "github.com/charmbracelet/lipgloss"
+	_ "charm.land/bubbletea/v2"
 	_ "github.com/coreos/go-systemd/v22/daemon"
 	_ "github.com/fsnotify/fsnotify"
 	_ "github.com/gaissmai/bart"
