@@ -9,6 +9,8 @@ type Record struct {
 	Peer   netip.Addr // who connected; IPv4 is never mapped into IPv6
 	Status uint16
 	Port   uint16 // the server's, or 0
+	// Bare says that the log has no place for the agent, so an empty Agent or Referer means nothing.
+	Bare bool
 
 	Method    []byte // empty if the request line is not HTTP
 	Target    []byte // as sent; the whole request line if that is not HTTP

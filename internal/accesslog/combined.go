@@ -1,0 +1,218 @@
+package accesslog
+
+import "bytes"
+
+// combined parses the common log format and all that grew from it:
+//
+//	[site] address ident user [time] "request" status size ["referer" "agent" [extras]]
+func (p *Parser) combined(line []byte, r *Record) bool {
+	rest, ok := p.plainOpening(line, r)
+	if !ok {
+		if rest, ok = p.anyOpening(line, r); !ok {
+			return false
+		}
+	}
+	escaped := bytes.IndexByte(rest, '\\') >= 0
+	request, rest, ok := cutRequest(rest, r)
+	if !ok {
+		return false
+	}
+	if rest, ok = cutSize(rest); ok {
+		if rest = readHeaders(rest, r); len(rest) > 0 && !p.readExtras(rest, line, r) {
+			return false
+		}
+	} else {
+		r.Bare = true
+	}
+	if escaped {
+		request, r.Referer, r.Agent = p.unescape(request), p.unescape(r.Referer), p.unescape(r.Agent)
+	}
+	p.setRequest(r, request)
+	return true
+}
+
+// plainOpening is anyOpening for nearly every line: an IPv4 address with no site and no user.
+func (p *Parser) plainOpening(line []byte, r *Record) (rest []byte, ok bool) {
+	const timeAt, timeEnd = len(" - - ["), len(" - - [" + commonLayout)
+	addr, n := leadingIPv4(line)
+	rest = line[n:]
+	if n == 0 || len(rest) < timeEnd || !hasPrefix(rest, " - - [") || !hasPrefix(rest[timeEnd:], `] "`) {
+		return nil, false
+	}
+	r.Peer = addr
+	r.Time, ok = p.clock.common(rest[timeAt:timeEnd])
+	return rest[timeEnd+len(`] "`):], ok
+}
+
+// anyOpening reads up to the request's opening quote. A user name may hold spaces, brackets and a
+// whole timestamp, but never a bare quote, so the time is what stands right before that quote.
+func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
+	// OpenLiteSpeed keeps the quotes that its format was typed in.
+	if len(line) > 1 && line[0] == '"' && line[len(line)-1] == '"' {
+		line = line[1 : len(line)-1]
+	}
+	end := bytes.Index(line, []byte(`] "`))
+	if end < 0 {
+		return nil, false
+	}
+	start := end - len(commonLayout)
+	if start > 0 && line[start-1] == '[' {
+		r.Time, ok = p.clock.common(line[start:end])
+	}
+	if !ok {
+		var length int
+		start = bytes.LastIndexByte(line[:end], '[') + 1
+		if r.Time, length = p.clock.leading(line[start:end]); start == 0 || length == 0 || start+length != end {
+			return nil, false
+		}
+	}
+	return line[end+len(`] "`):], p.readIdentity(bytes.TrimSuffix(line[:start-1], []byte(" ")), r)
+}
+
+// readIdentity reads "[site] address ident user". The site can be an address of the client's
+// choosing, so an address in second place, followed by the ident's dash, is the peer.
+func (p *Parser) readIdentity(text []byte, r *Record) (ok bool) {
+	first, rest := cutWord(text)
+	second, afterSecond := cutWord(rest)
+	if peer, isAddr := parseAddr(second); isAddr && hasPrefix(afterSecond, "- ") {
+		if bytes.HasSuffix(first, []byte(",")) {
+			return false // a forwarded chain in the peer's place
+		}
+		if hasPrefix(first, "[") && bytes.IndexByte(first, ':') < 0 {
+			first = bytes.Trim(first, `["]`) // LiteSpeed
+		}
+		r.Peer, r.Port = peer, p.setHost(r, first)
+		rest = afterSecond[len("- "):]
+	} else {
+		if r.Peer, ok = parseEndpoint(first); !ok {
+			return false
+		}
+		rest = afterSecond
+	}
+	// Apache writes an empty name as two quotes.
+	if string(rest) != `""` {
+		r.User = p.unescape(present(rest))
+	}
+	return true
+}
+
+// cutRequest reads the request line, which follows its opening quote, and the status.
+func cutRequest(text []byte, r *Record) (request, rest []byte, ok bool) {
+	end := closingQuote(text)
+	if end < 0 {
+		return nil, nil, false
+	}
+	if rest, ok = cutStatus(text[end:], r); ok {
+		return text[:end], rest, true
+	}
+	// Traefik leaves a quote in the query as it is, but its targets hold no space.
+	_, rest = cutWord(text)
+	_, rest = cutWord(rest)
+	protocol := len(text) - len(rest)
+	if protocol <= end || len(rest) < len("HTTP/1.1") || !hasPrefix(rest, "HTTP/") {
+		return nil, nil, false
+	}
+	end = protocol + len("HTTP/1.1")
+	rest, ok = cutStatus(text[end:], r)
+	return text[:end], rest, ok
+}
+
+func cutStatus(text []byte, r *Record) (rest []byte, ok bool) {
+	const end = len(`" 200`)
+	if len(text) < end || !hasPrefix(text, `" `) || len(text) > end && text[end] != ' ' {
+		return nil, false
+	}
+	r.Status, ok = parseStatus(text[len(`" `):end])
+	return text[end:], ok
+}
+
+// cutSize returns what follows the referer's opening quote, if there is one.
+func cutSize(text []byte) (rest []byte, ok bool) {
+	for i, c := range text {
+		if c == '"' {
+			return text[i+1:], text[i-1] == ' '
+		}
+	}
+	return nil, false
+}
+
+// readHeaders reads the referer and the agent, still escaped.
+func readHeaders(text []byte, r *Record) (rest []byte) {
+	if hasPrefix(text, `-"`) {
+		rest = text[len(`-"`):]
+	} else {
+		r.Referer, rest = cutQuoted(text)
+	}
+	if !hasPrefix(rest, ` "`) {
+		r.Bare = true
+		return rest
+	}
+	agent, rest := cutQuoted(rest[len(` "`):])
+	r.Agent = present(agent)
+	return rest
+}
+
+// readExtras takes what it can tell for sure from the fields after the agent. The first quoted one
+// is X-Forwarded-For if it ends in an address, as in the "main" format of nginx.
+func (p *Parser) readExtras(text, line []byte, r *Record) bool {
+	if isTraefik(text) {
+		return !p.hasSecondOpening(line)
+	}
+	for first := true; ; {
+		open := bytes.IndexByte(text, '"')
+		if open < 0 {
+			return true
+		}
+		name := text[bytes.LastIndexByte(text[:open], ' ')+1 : open]
+		var value []byte
+		value, text = cutQuoted(text[open+1:])
+		switch string(name) {
+		case "":
+			if first && endsInAddress(value) {
+				r.Forwarded = value
+			} else if r.Host == nil && isHostName(value) {
+				p.setHost(r, value)
+			}
+			first = false
+		case "xff=", "x_forwarded_for=", "http_x_forwarded_for=", "forwarded_for=":
+			r.Forwarded, first = present(value), false
+		case "host=":
+			p.setHost(r, value)
+		}
+	}
+}
+
+func endsInAddress(chain []byte) bool {
+	_, ok := parseAddr(bytes.TrimSpace(chain[bytes.LastIndexByte(chain, ',')+1:]))
+	return ok
+}
+
+// isTraefik recognises the end of Traefik's text lines: `"server" 12ms`, or `- 12ms`. Traefik does
+// not escape what the client sent, so nothing after the agent can be believed.
+func isTraefik(extras []byte) bool {
+	rest, ok := bytes.CutSuffix(extras, []byte("ms"))
+	if !ok {
+		return false
+	}
+	rest = bytes.TrimRight(rest, "0123456789")
+	return bytes.HasSuffix(rest, []byte(`" `)) || bytes.HasSuffix(rest, []byte("- "))
+}
+
+// hasSecondOpening reports whether a time and a request appear twice. Without escaping, nothing
+// tells which of the two the server wrote.
+func (p *Parser) hasSecondOpening(line []byte) bool {
+	opening := []byte(`] "`)
+	_, rest, _ := bytes.Cut(line, opening)
+	for {
+		before, after, found := bytes.Cut(rest, opening)
+		if !found {
+			return false
+		}
+		if start := len(before) - len(commonLayout); start >= 0 {
+			if _, ok := p.clock.common(before[start:]); ok {
+				return true
+			}
+		}
+		rest = after
+	}
+}

@@ -1,0 +1,45 @@
+// Package accesslog turns a line of a web server's access log into a Record.
+//
+// A line's format is told from that line alone, so one file may mix formats and the result never
+// depends on what was parsed before. The address, the time and the status are found by their place
+// among the delimiters that servers escape, never by searching text that a client wrote.
+package accesslog
+
+import "bytes"
+
+// MaxLine is the longest line that is parsed. Servers accept about 8 KB for each logged field, and
+// escaping can make that four times as long.
+const MaxLine = 128 << 10
+
+var byteOrderMark = []byte("\xef\xbb\xbf")
+
+// Parser parses lines without allocating. It is not safe for concurrent use.
+type Parser struct {
+	format  *Format
+	scratch []byte
+	clock   clock
+}
+
+// NewParser returns a parser for a format. A nil format is detected.
+func NewParser(format *Format) *Parser {
+	if format == nil {
+		format = &Format{}
+	}
+	return &Parser{format: format}
+}
+
+// Reset ends the life of every Record parsed so far, and reuses their space.
+func (p *Parser) Reset() { p.scratch = p.scratch[:0] }
+
+// Parse fills r from a line without its newline, and reports whether the line gave an address, a
+// time and a status. It does not change the line.
+func (p *Parser) Parse(line []byte, r *Record) bool {
+	*r = Record{}
+	if len(line) == 0 || len(line) > MaxLine {
+		return false
+	}
+	if line[len(line)-1] == '\r' {
+		line = line[:len(line)-1]
+	}
+	return p.combined(bytes.TrimPrefix(line, byteOrderMark), r)
+}
