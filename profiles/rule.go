@@ -23,13 +23,19 @@ type Rule struct {
 	// Unless holds a pattern for each part of the request that must not match.
 	Unless map[MatchTargetType]string `yaml:"unless"`
 	// Distinct counts a path once, however often the client asks for it again.
-	Distinct bool     `yaml:"distinct"`
+	Distinct bool `yaml:"distinct"`
+	// Weak weighs a match against the client's successes, for ordinary use can match too.
+	Weak bool `yaml:"weak"`
+	// Lasting remembers the points for days, so that a slow attack adds up.
+	Lasting bool `yaml:"lasting"`
+	// Expected marks a failure as ordinary: it is no miss, and weak rules pass over it.
+	Expected bool     `yaml:"expected"`
 	Examples Examples `yaml:"examples"`
 }
 
 // Examples are requests that a rule must and must not match. Each is written
-// "[METHOD ]target[ STATUS][ agent=AGENT]". For a rule on user_agent it is the agent alone, and for
-// one on not_http the request line alone.
+// "[METHOD ]target[ STATUS][ user=USER][ referer=URL][ agent=AGENT]". For a rule on user_agent it is
+// the agent alone, and for one on not_http the request line alone.
 type Examples struct {
 	Match []string `yaml:"match"`
 	Miss  []string `yaml:"miss"`
@@ -76,5 +82,7 @@ const (
 	MatchDecodedPath    MatchTargetType = "decoded_path"    // percent-decoded only
 	MatchQueryString    MatchTargetType = "query_string"    // from the ? on, as sent and decoded
 	MatchUserAgent      MatchTargetType = "user_agent"      // the User-Agent header
+	MatchReferer        MatchTargetType = "referer"         // the Referer header
+	MatchUser           MatchTargetType = "user"            // the user name of HTTP authentication
 	MatchNotHTTP        MatchTargetType = "not_http"        // a request line that is not HTTP
 )
