@@ -1,3 +1,5 @@
+// Package crawler holds the types of crawler identity: who a crawler is, and how a check of an
+// address ended.
 package crawler
 
 import (
@@ -9,7 +11,7 @@ import (
 type BotConfig struct {
 	Name       string   // such as GOOGLEBOT
 	Domains    []string // its reverse names end in one of these
-	VerifyMode string   // fcrdns
+	VerifyMode string   // fcrdns, or ranges for a crawler that only publishes a list
 	MaxConn    int      // open connections for each address
 	MaxRate    string   // new connections for each address, such as 80/second
 	Burst      int
@@ -21,6 +23,8 @@ type VerifyResult struct {
 	Status   VerifyStatus
 	BotName  string // empty if the address is no known crawler's
 	Hostname string // empty if it has no reverse name
+	// Confirmed says that Hostname leads back to IP, whether or not it is a crawler's name.
+	Confirmed bool
 }
 
 // VerifyStatus is how a crawler check ended.
