@@ -1,7 +1,5 @@
 package ranges
 
-import "slices"
-
 // Kind is what a list's addresses are trusted for.
 type Kind string
 
@@ -48,9 +46,6 @@ var sources = []Source{
 	{"Bunny", CDN, "bunny.txt", "https://api.bunny.net/system/edgeserverlist/plain"},
 	{"QUIC.cloud", CDN, "quic.cloud.txt", "https://www.quic.cloud/ips?ln"},
 }
-
-// Sources returns the lists that botguard knows where to find.
-func Sources() []Source { return slices.Clone(sources) }
 
 // Provider returns the service or CDN that the file belongs to, if any.
 func (f File) Provider() (owner string, kind Kind, ok bool) {
