@@ -158,13 +158,14 @@ func (p *pass) read(file *source) error {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return &textfile.Error{File: file.Name(), Err: errors.Unwrap(err)}
 	}
-	if n > 0 && !p.position.continuesIn(file) {
+	if n > 1 && !p.position.continuesIn(file) {
 		p.more = true // rewritten just now, so data may start in the middle of a line
 		return nil
 	}
 	p.more = unread > maxBytesPerRead
 	used := 0
-	for lines := 0; used < n; lines++ {
+	// A lone last byte waits for the next, as it takes two to tell the encoding.
+	for lines := 0; used+1 < n; lines++ {
 		if lines == maxLinesPerRead {
 			p.more = true
 			break

@@ -46,6 +46,18 @@ type damageError struct{ cause any }
 
 func (e damageError) Error() string { return fmt.Sprint(e.cause) }
 
+// foreignPanic carries a panic that is no fault of the file through guard.
+type foreignPanic struct{ cause any }
+
+func callForeign[T any](callback func(T), value T) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			panic(foreignPanic{cause})
+		}
+	}()
+	callback(value)
+}
+
 // file is the open bbolt file. Any goroutine may read it; only the writer updates it.
 type file struct {
 	db     *bolt.DB
@@ -88,6 +100,9 @@ func (f *file) guard(work func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
+			if foreign, ok := cause.(foreignPanic); ok {
+				panic(foreign.cause)
+			}
 			err = damageError{cause}
 		} else if errors.Is(err, errBadRecord) {
 			err = damageError{err}

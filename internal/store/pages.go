@@ -149,9 +149,12 @@ func (w *walker) tree(id uint64, depth int, leaf leafFunc) []byte {
 
 func (w *walker) node(data []byte, id uint64, depth int, leaf leafFunc) (first []byte) {
 	kind, count := native.Uint16(data[8:]), int(native.Uint16(data[10:]))
-	if kind != leafPage && (kind != branchPage || count == 0) || pageHeaderSize+count*elementSize > len(data) {
+	if kind != leafPage && kind != branchPage || pageHeaderSize+count*elementSize > len(data) {
 		w.damaged("page %d is not valid", id)
 		return nil
+	}
+	if !countIsTrue(data[pageHeaderSize:], kind, count) {
+		w.damaged("page %d has lost entries", id)
 	}
 	for at := range count {
 		element := data[pageHeaderSize+at*elementSize:]
@@ -171,6 +174,17 @@ func (w *walker) node(data []byte, id uint64, depth int, leaf leafFunc) (first [
 		}
 	}
 	return first
+}
+
+// countIsTrue reports whether a page's first key starts where its elements end.
+func countIsTrue(elements []byte, kind uint16, count int) bool {
+	if count == 0 {
+		return len(elements) == 0 // only a bucket held inside its parent's page can be empty
+	}
+	if kind == leafPage {
+		elements = elements[4:]
+	}
+	return int(native.Uint32(elements)) == count*elementSize
 }
 
 // cut returns an element's key and value, or nil if they lie outside its page.

@@ -38,6 +38,7 @@ const (
 
 const (
 	slowAfter    = 3 * time.Second
+	stuckAfter   = 15 * time.Second
 	closeTimeout = 800 * time.Millisecond
 	noticeTTL    = 24 * time.Hour
 	// metaSeparator joins a bucket and a key to one name.
@@ -115,7 +116,7 @@ func (s *Store) Put(update Update) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	hadRecords, wasEmpty := len(s.pending.records) > 0, s.pending.empty()
-	stuck := s.failure != nil || s.slow()
+	stuck := s.failure != nil || s.busyFor(stuckAfter)
 	var scratch []byte
 	for at := range update.Decisions {
 		scratch = s.putDecision(&update.Decisions[at], stuck, scratch[:0])
@@ -230,17 +231,14 @@ func (s *Store) Load(now time.Time, each func(*decision.Decision)) error {
 	maps.Copy(unsaved, s.pending.records)
 	s.mu.Unlock()
 
-	decoder := newDecoder()
+	decoder, deliver := newDecoder(), each
 	var d decision.Decision
-	var inCaller bool
 	visit := func(stored, record []byte) error {
 		if _, err := decoder.decode(stored, record, &d); err != nil {
 			return err
 		}
 		if d.ForgetAt().After(now) {
-			inCaller = true
-			each(&d)
-			inCaller = false
+			deliver(&d)
 		}
 		return nil
 	}
@@ -252,11 +250,8 @@ func (s *Store) Load(now time.Time, each func(*decision.Decision)) error {
 	if f == nil {
 		return nil
 	}
-	err := f.scan(unsaved, visit)
-	if inCaller {
-		panic(err) // the caller's own panic, which is no fault of the file
-	}
-	if err != nil {
+	deliver = func(d *decision.Decision) { callForeign(each, d) }
+	if err := f.scan(unsaved, visit); err != nil {
 		s.wakeWriter()
 		return fmt.Errorf("%s cannot be read: %w", s.path, err)
 	}
@@ -284,7 +279,7 @@ func (s *Store) Problem() string {
 	switch {
 	case s.failure != nil:
 		problem = s.failure.Error() + "; decisions are enforced, and wait in memory until it can be"
-	case s.slow():
+	case s.busyFor(slowAfter):
 		problem = s.path + " is on a slow disk; decisions are enforced, and wait in memory to be saved"
 	case s.notice != "" && time.Since(s.noticeTime) < noticeTTL:
 		problem = s.notice
@@ -297,7 +292,9 @@ func (s *Store) Problem() string {
 	return problem
 }
 
-func (s *Store) slow() bool { return !s.busySince.IsZero() && time.Since(s.busySince) > slowAfter }
+func (s *Store) busyFor(d time.Duration) bool {
+	return !s.busySince.IsZero() && time.Since(s.busySince) > d
+}
 
 // Close saves what is pending and releases the file. It gives up on a slow disk within a second.
 func (s *Store) Close() error { return s.close() }
