@@ -1,0 +1,109 @@
+package profiles
+
+import (
+	"slices"
+
+	"github.com/botguard-project/botguard/internal/multimatch"
+	"github.com/botguard-project/botguard/policy/selector"
+)
+
+// part is a MatchTargetType as a number, which is quicker to compare.
+type part uint8
+
+const (
+	partRaw part = iota
+	partNormalized
+	partDecoded
+	partQuery
+	partAgent
+	partNotHTTP
+)
+
+var partNames = [...]MatchTargetType{
+	partRaw: MatchRawTarget, partNormalized: MatchNormalizedPath, partDecoded: MatchDecodedPath,
+	partQuery: MatchQueryString, partAgent: MatchUserAgent, partNotHTTP: MatchNotHTTP,
+}
+
+func partNamed(name MatchTargetType) part { return part(slices.Index(partNames[:], name)) }
+
+// compiledRule is a valid rule in the form that matching needs.
+type compiledRule struct {
+	*Rule
+	part       part
+	selector   *selector.Selector
+	conditions []condition
+}
+
+// condition is an entry of also or unless.
+type condition struct {
+	part    part
+	pattern string
+	want    bool
+}
+
+// safePath stands in a patternGroup, in place of a rule's index, for an entry of safe_paths.
+const safePath = maxRules
+
+// patternGroup is the patterns that one pass over a text looks for.
+type patternGroup struct {
+	patterns []string
+	rules    []uint16 // by pattern
+	parts    []part   // by pattern
+	compiled *multimatch.Set
+}
+
+func (g *patternGroup) add(pattern string, rule int, p part) {
+	g.patterns, g.rules, g.parts = append(g.patterns, pattern), append(g.rules, uint16(rule)), append(g.parts, p)
+}
+
+// Set is the active rules, compiled. It is immutable and safe for concurrent use.
+type Set struct {
+	rules   []*compiledRule
+	public  []*Rule
+	methods []string // each that some rule names
+
+	target, agent, notHTTP patternGroup
+	conditions             patternGroup
+	firstCondition         []int32 // by rule, into conditions
+
+	examples []example
+	warnings []error
+}
+
+func newSet(rules []*compiledRule, safePaths []string) (*Set, error) {
+	s := &Set{rules: rules}
+	for i, rule := range rules {
+		s.public = append(s.public, rule.Rule)
+		s.methods = append(s.methods, rule.Methods...)
+		switch rule.part {
+		case partAgent:
+			s.agent.add(rule.Pattern, i, rule.part)
+		case partNotHTTP:
+			s.notHTTP.add(rule.Pattern, i, rule.part)
+		default:
+			s.target.add(rule.Pattern, i, rule.part)
+		}
+		s.firstCondition = append(s.firstCondition, int32(len(s.conditions.patterns)))
+		for _, c := range rule.conditions {
+			s.conditions.add(c.pattern, i, c.part)
+		}
+	}
+	for _, pattern := range safePaths {
+		s.target.add(pattern, safePath, partNormalized)
+	}
+	slices.Sort(s.methods)
+	s.methods = slices.Compact(s.methods)
+	for _, group := range []*patternGroup{&s.target, &s.agent, &s.notHTTP, &s.conditions} {
+		var err error
+		if group.compiled, err = multimatch.Compile(group.patterns); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+// Rules returns the active rules, the shipped ones first. The caller must not change them.
+func (s *Set) Rules() []*Rule { return s.public }
+
+// Warnings names each of the operator's profiles that is not in use.
+func (s *Set) Warnings() []error { return s.warnings }
