@@ -9,6 +9,8 @@ import (
 	"github.com/botguard-project/botguard/internal/textfile"
 )
 
+const exampleForm = "[METHOD ]target[ STATUS][ user=USER][ referer=URL][ agent=AGENT]"
+
 // example is one entry of a rule's examples.
 type example struct {
 	rule *compiledRule
@@ -65,7 +67,7 @@ func (ex example) check(matcher *Matcher) error {
 	return nil
 }
 
-// request reads "[METHOD ]target[ STATUS][ agent=AGENT]". A target that is a URL gives the host.
+// request reads exampleForm. A target that is a URL gives the host.
 func (ex example) request() (*Request, error) {
 	r := &Request{Method: []byte("GET"), Target: []byte("/"), Status: 200}
 	if len(ex.rule.Methods) > 0 {
@@ -83,6 +85,8 @@ func (ex example) request() (*Request, error) {
 		return r, nil
 	}
 	line, agent, _ := strings.Cut(ex.text, " agent=")
+	line, referer, _ := strings.Cut(line, " referer=")
+	line, user, _ := strings.Cut(line, " user=")
 	words := strings.Fields(line)
 	if len(words) > 1 && isMethod(strings.ToUpper(words[0])) {
 		r.Method, words = []byte(strings.ToUpper(words[0])), words[1:]
@@ -93,9 +97,9 @@ func (ex example) request() (*Request, error) {
 		}
 	}
 	if len(words) != 1 {
-		return nil, fmt.Errorf("is not of the form %q; write a space in the target as %%20", "[METHOD ]target[ STATUS][ agent=AGENT]")
+		return nil, fmt.Errorf("is not of the form %q; write a space in the target as %%20", exampleForm)
 	}
-	r.Target, r.Agent = []byte(words[0]), []byte(agent)
+	r.Target, r.User, r.Referer, r.Agent = []byte(words[0]), []byte(user), []byte(referer), []byte(agent)
 	if scheme, rest, isURL := strings.Cut(words[0], "://"); isURL && !strings.Contains(scheme, "/") {
 		r.Host = []byte(strings.ToLower(rest[:strings.IndexAny(rest+"/", "/:?")]))
 	}

@@ -25,7 +25,7 @@ const (
 	maxFiles     = 1000
 )
 
-//go:embed *.yaml
+//go:embed *
 var shipped embed.FS
 
 // Load reads the shipped profiles and those in dir, which may be missing or "". It compiles the
@@ -82,16 +82,16 @@ type document struct {
 }
 
 func (l *library) readShipped() error {
-	files, err := shipped.ReadDir(".")
+	files, err := fs.Glob(shipped, "*.yaml")
 	if err != nil {
 		return err
 	}
 	for _, file := range files {
-		text, err := shipped.ReadFile(file.Name())
+		text, err := shipped.ReadFile(file)
 		if err != nil {
 			return err
 		}
-		root, err := yamlfile.Parse("shipped "+file.Name(), string(text))
+		root, err := yamlfile.Parse("shipped "+file, string(text))
 		if err != nil {
 			return err
 		}

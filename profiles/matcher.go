@@ -11,11 +11,13 @@ import (
 
 // Request is what rules see of a request.
 type Request struct {
-	Method []byte // empty if the request line is not HTTP
-	Target []byte // as sent; the whole request line if that is not HTTP
-	Agent  []byte
-	Host   []byte
-	Status int
+	Method  []byte // empty if the request line is not HTTP
+	Target  []byte // as sent; the whole request line if that is not HTTP
+	Agent   []byte
+	Host    []byte
+	Referer []byte
+	User    []byte
+	Status  int
 }
 
 // Result is what Match found. Its slices are valid until the next call.
@@ -42,9 +44,9 @@ type hits struct {
 
 // Matcher holds one goroutine's working memory for a Set.
 type Matcher struct {
-	set                                *Set
-	target, agent, notHTTP, conditions *multimatch.Matcher
-	targets, agents                    *memo.Table[hits]
+	set                                               *Set
+	target, agent, notHTTP, referer, user, conditions *multimatch.Matcher
+	targets, agents                                   *memo.Table[hits]
 
 	parts   urlpath.Parts
 	isSplit bool // parts holds the current request's
@@ -60,6 +62,8 @@ func (s *Set) newMatcher(targets, agents uint16) *Matcher {
 		target:     s.target.compiled.NewMatcher(),
 		agent:      s.agent.compiled.NewMatcher(),
 		notHTTP:    s.notHTTP.compiled.NewMatcher(),
+		referer:    s.referer.compiled.NewMatcher(),
+		user:       s.user.compiled.NewMatcher(),
 		conditions: s.conditions.compiled.NewMatcher(),
 		targets:    memo.New[hits](targets),
 		agents:     memo.New[hits](agents),
@@ -74,6 +78,10 @@ func (m *Matcher) Match(r *Request) (result Result) {
 	} else {
 		result.Path, result.Safe = m.matchTarget(r)
 		m.matchAgent(r.Agent)
+		if len(m.set.referer.rules)+len(m.set.user.rules) > 0 {
+			m.collect(m.referer.Match(r.Referer), &m.set.referer)
+			m.collect(m.user.Match(r.User), &m.set.user)
+		}
 	}
 	if len(m.found) > 0 {
 		slices.Sort(m.found)
@@ -177,6 +185,10 @@ func (m *Matcher) text(p part, r *Request) []byte {
 		return m.split(r).Query
 	case partAgent:
 		return r.Agent
+	case partReferer:
+		return r.Referer
+	case partUser:
+		return r.User
 	}
 	return r.Target
 }

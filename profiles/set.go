@@ -17,11 +17,14 @@ const (
 	partQuery
 	partAgent
 	partNotHTTP
+	partReferer
+	partUser
 )
 
 var partNames = [...]MatchTargetType{
 	partRaw: MatchRawTarget, partNormalized: MatchNormalizedPath, partDecoded: MatchDecodedPath,
 	partQuery: MatchQueryString, partAgent: MatchUserAgent, partNotHTTP: MatchNotHTTP,
+	partReferer: MatchReferer, partUser: MatchUser,
 }
 
 func partNamed(name MatchTargetType) part { return part(slices.Index(partNames[:], name)) }
@@ -62,9 +65,9 @@ type Set struct {
 	public  []*Rule
 	methods []string // each that some rule names
 
-	target, agent, notHTTP patternGroup
-	conditions             patternGroup
-	firstCondition         []int32 // by rule, into conditions
+	target, agent, notHTTP, referer, user patternGroup
+	conditions                            patternGroup
+	firstCondition                        []int32 // by rule, into conditions
 
 	examples []example
 	warnings []error
@@ -80,6 +83,10 @@ func newSet(rules []*compiledRule, safePaths []string) (*Set, error) {
 			s.agent.add(rule.Pattern, i, rule.part)
 		case partNotHTTP:
 			s.notHTTP.add(rule.Pattern, i, rule.part)
+		case partReferer:
+			s.referer.add(rule.Pattern, i, rule.part)
+		case partUser:
+			s.user.add(rule.Pattern, i, rule.part)
 		default:
 			s.target.add(rule.Pattern, i, rule.part)
 		}
@@ -93,7 +100,7 @@ func newSet(rules []*compiledRule, safePaths []string) (*Set, error) {
 	}
 	slices.Sort(s.methods)
 	s.methods = slices.Compact(s.methods)
-	for _, group := range []*patternGroup{&s.target, &s.agent, &s.notHTTP, &s.conditions} {
+	for _, group := range []*patternGroup{&s.target, &s.agent, &s.notHTTP, &s.referer, &s.user, &s.conditions} {
 		var err error
 		if group.compiled, err = multimatch.Compile(group.patterns); err != nil {
 			return nil, err
