@@ -60,9 +60,10 @@ type Offences struct {
 // HistoryTTL is how long after a restriction ends its offences still count.
 const HistoryTTL = 30 * 24 * time.Hour
 
-// ForgetAt is when nothing of the decision matters any more.
+// ForgetAt is when nothing of the decision matters any more. An unban is kept like an offence, so
+// that an older ban from a host that was away cannot undo it.
 func (d *Decision) ForgetAt() time.Time {
-	if d.Offences == (Offences{}) {
+	if unban := d.State == scoring.StateUnknown && d.Source == SourceManual; !unban && d.Offences == (Offences{}) {
 		return d.Until
 	}
 	return d.Until.Add(HistoryTTL)
