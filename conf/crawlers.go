@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/botguard-project/botguard/botguard/crawler"
+	"github.com/botguard-project/botguard/internal/ratespec"
 	"github.com/botguard-project/botguard/internal/safetext"
 	"github.com/botguard-project/botguard/internal/textfile"
 )
@@ -163,9 +164,11 @@ func parseAllowedCrawler(name string, fields []string) (bot crawler.BotConfig, e
 	if bot.MaxConn, err = parseCrawlerLimit("MAX_CONN", fields[2]); err != nil {
 		return bot, err
 	}
-	if bot.MaxRate, err = parseCrawlerRate(fields[3]); err != nil {
-		return bot, err
+	rate, err := ratespec.Parse(safetext.Clip(fields[3], 60))
+	if err != nil {
+		return bot, fmt.Errorf("MAX_RATE: %w", err)
 	}
+	bot.MaxRate = rate.String()
 	bot.Burst, err = parseCrawlerLimit("BURST", fields[4])
 	return bot, err
 }
@@ -187,14 +190,4 @@ func parseCrawlerLimit(field, text string) (int, error) {
 		return 0, fmt.Errorf("%s: %q is not a number from 1 to %d", field, safetext.Clip(text, 60), maxCrawlerLimit)
 	}
 	return limit, nil
-}
-
-func parseCrawlerRate(text string) (string, error) {
-	number, unit, _ := strings.Cut(strings.ToLower(text), "/")
-	unit = strings.TrimSpace(unit)
-	count, err := parseCrawlerLimit("MAX_RATE", strings.TrimSpace(number))
-	if err != nil || !slices.Contains([]string{"second", "minute", "hour", "day"}, unit) {
-		return "", fmt.Errorf("MAX_RATE: %q is not a rate; write one such as 40/second or 600/minute", safetext.Clip(text, 60))
-	}
-	return fmt.Sprintf("%d/%s", count, unit), nil
 }

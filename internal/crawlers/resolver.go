@@ -24,6 +24,7 @@ const (
 type resolver struct {
 	servers []string // empty for those of resolv.conf
 	timeout time.Duration
+	dial    func(ctx context.Context, network, address string) (net.Conn, error)
 	// preferred indexes the server that answered last, so that a dead one delays only one lookup.
 	preferred atomic.Int32
 }
@@ -152,13 +153,13 @@ func (r *resolver) exchange(ctx context.Context, server, name string, kind uint1
 
 func (r *resolver) roundTrip(ctx context.Context, network, server string, query *dns.Msg) (*dns.Msg, error) {
 	client := dns.Client{Net: network, Timeout: 2 * r.timeout} // ctx ends first
-	conn, err := client.DialContext(ctx, server)
+	conn, err := r.dial(ctx, network, server)
 	if err != nil {
 		return nil, rootCause(err)
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	reply, _, err := client.ExchangeWithConnContext(context.WithoutCancel(ctx), query, conn)
+	reply, _, err := client.ExchangeWithConnContext(context.WithoutCancel(ctx), query, &dns.Conn{Conn: conn})
 	return reply, rootCause(err)
 }
 

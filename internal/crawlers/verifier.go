@@ -3,6 +3,7 @@ package crawlers
 import (
 	"cmp"
 	"context"
+	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -85,7 +86,7 @@ func NewVerifier(options Options, allowed []crawler.BotConfig) *Verifier {
 	options.NegTTL = cmp.Or(options.NegTTL, time.Hour)
 	v := &Verifier{
 		options:  options,
-		resolver: resolver{servers: options.Servers, timeout: cmp.Or(max(options.Timeout, 0), 3*time.Second)},
+		resolver: resolver{servers: options.Servers, timeout: cmp.Or(max(options.Timeout, 0), 3*time.Second), dial: new(net.Dialer).DialContext},
 		results:  make(chan crawler.VerifyResult, resultBuffer),
 		wake:     make(chan struct{}, 1),
 		open:     map[netip.Addr]lane{},
