@@ -40,6 +40,7 @@ func BenchmarkSave(b *testing.B) {
 	for _, count := range []int{1, 1000, 100_000, 1_000_000} {
 		b.Run(fmt.Sprint(count), func(b *testing.B) {
 			update := Update{Decisions: bans(0, count)}
+			b.ResetTimer()
 			for range b.N {
 				b.StopTimer()
 				s := mustOpen(b, newPath(b))
