@@ -72,7 +72,7 @@ type ScoringResult struct {
 	OldState  IPState
 	NewState  IPState
 	Changed   bool                 // NewState differs from OldState
-	TopRules  []string             // the rules that matched most, first
+	TopRules  []string             // the rules that added most, first
 	TopGroups []profiles.RuleGroup // the groups that added most, first
 	Reason    string               // the top group or signal, such as "probe"
 }

@@ -1,0 +1,187 @@
+package score
+
+import (
+	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/profiles"
+)
+
+const (
+	// faint is the weight of what ordinary software does in bulk.
+	faint = 0.25
+	// floodPoints is what each second beyond the request rate adds.
+	floodPoints = 10
+)
+
+// judge finds the signals in a request that is not ordinary.
+func (j *judgement) judge(f *Facts, tooFast bool) {
+	c := j.client
+	fresh := (f.matches > 0 || f.has(traitMiss)) && c.seen.add(f.path)
+	// A page that the client really loaded may ask for anything, and that is the site's doing.
+	led := c.use >= enoughUse && j.fromThisSite(f)
+	if fresh && (f.has(traitMiss) && !led || j.anyProbing(f)) {
+		j.fail()
+	}
+	if f.matches > 0 {
+		j.settle(&c.record)
+		j.excused = j.anyProbing(f) && j.excuse(f, fresh)
+		for _, index := range f.Rules() {
+			if int(index) < len(j.rules) {
+				j.applyRule(index, f, fresh)
+			}
+		}
+		j.applyDisguise(f)
+		j.applyCrowds(f)
+	}
+	if fresh && f.has(traitMiss) && !j.excused {
+		j.applyMiss(led || f.has(traitFaint|traitRobot))
+	}
+	if f.has(traitOddMethod) {
+		j.fail()
+		j.add(finding{signal: scoring.SignalMethodAbuse, points: float32(j.config.MethodPoints)})
+	}
+	if tooFast {
+		j.applyFlood(f)
+	}
+}
+
+func (j *judgement) anyProbing(f *Facts) bool {
+	for _, index := range f.Rules() {
+		if int(index) < len(j.rules) && j.rules[index].effect == effectScore && j.rules[index].probing() {
+			return true
+		}
+	}
+	return false
+}
+
+// excuse reports whether someone else may have chosen the URL: another site that embeds it to get its
+// visitors banned here, or this site, listing files whose names look like probes. A referer can be
+// forged, so the excuse runs out.
+func (j *judgement) excuse(f *Facts, fresh bool) bool {
+	const (
+		onePage     = 3 // seconds in which a page's images are all asked for
+		forStranger = 24
+		forVisitor  = 48
+		renewal     = 3600
+	)
+	c := j.client
+	visitor := c.use >= enoughUse
+	if visitor && c.excuseAge > renewal {
+		c.excused = 0
+	}
+	if c.excused == 0 {
+		c.excuseAge = 0
+	}
+	var plausible bool
+	switch {
+	case j.fromThisSite(f):
+		plausible = visitor && f.has(traitLinkable)
+	case f.has(traitEmbeddable):
+		plausible = visitor || !fresh || c.excuseAge <= onePage && c.excused < forStranger
+	}
+	if !plausible || c.excused >= forVisitor {
+		return false
+	}
+	c.excused++
+	return true
+}
+
+func (j *judgement) applyRule(index uint16, f *Facts, fresh bool) {
+	r, c := &j.rules[index], j.client
+	if r.Distinct && !fresh {
+		return
+	}
+	enforced := r.effect >= effectScore
+	// Other hosts know nothing of the client's standing or successes, and would weigh too heavily.
+	if enforced && !j.trusted && !j.excused && r.state != scoring.StateAllow && (!r.Weak || c.successes == 0) {
+		j.outcome.Shared = true
+	}
+	if r.perSecond > 0 {
+		level := c.bucket(index, j.rules)
+		repeated := *level > 0
+		over := pour(level, j.discount, r.burst)
+		if enforced && r.guess() {
+			j.takePart(index, j.guessWeight(f, repeated), true)
+		}
+		if !over {
+			return
+		}
+	}
+	switch r.effect {
+	case effectLog, effectMonitor:
+		j.outcome.Logged = append(j.outcome.Logged, r.ID)
+		j.note(finding{signal: signalOf(r), rule: r.Rule})
+	case effectSetState:
+		j.demand(r)
+	case effectScore:
+		j.scoreRule(index, f)
+	}
+}
+
+func (j *judgement) scoreRule(index uint16, f *Facts) {
+	r := &j.rules[index]
+	found := finding{signal: signalOf(r), rule: r.Rule, points: r.points, lasting: r.Lasting, aggressive: r.aggressive}
+	if !r.probing() {
+		j.fail()
+	}
+	if r.Weak {
+		found.points *= j.client.doubt()
+		if f.has(traitRobot) && r.probing() {
+			found.points *= faint
+			found.lasting = false
+		}
+	}
+	j.add(found)
+	if r.probing() && !r.Weak {
+		j.probePoints += found.points
+	}
+	if !r.Weak && !j.excused {
+		j.takePart(index, found.points, false)
+	}
+}
+
+func signalOf(r *rule) scoring.SignalType {
+	if r.Group == profiles.GroupEvasion {
+		return scoring.SignalEvasion
+	}
+	return scoring.SignalPathMatch
+}
+
+// applyDisguise adds to a probe whose path is spelled oddly. Odd spelling alone is a sloppy link.
+func (j *judgement) applyDisguise(f *Facts) {
+	mode := j.evasion.Mode
+	if j.probePoints == 0 || !f.has(traitDisguised) || mode != scoring.GroupModeProtect && mode != scoring.GroupModeAggressive {
+		return
+	}
+	j.add(finding{
+		signal:     scoring.SignalEvasion,
+		points:     min(float32(float64(j.config.EvasionPoints)*j.evasion.Multiplier), j.probePoints),
+		aggressive: mode == scoring.GroupModeAggressive,
+	})
+}
+
+func (j *judgement) applyMiss(isFaint bool) {
+	weight := float32(1)
+	if isFaint {
+		weight = faint
+	}
+	if pour(&j.client.debt, weight, float32(j.config.MissBurst)) {
+		j.add(finding{signal: scoring.Signal404Burst, points: weight * float32(j.config.MissPoints)})
+	}
+}
+
+// applyFlood scores a client that is over the request rate, once in each second. Speed alone
+// throttles, and never bans.
+func (j *judgement) applyFlood(f *Facts) {
+	if j.client.flooded {
+		return
+	}
+	j.client.flooded = true
+	found := finding{signal: scoring.SignalPerIPRate, points: floodPoints, limit: scoring.StateGrey}
+	if f.has(traitOptions) {
+		found.signal, found.why = scoring.SignalMethodAbuse, "Sent a flood of OPTIONS requests"
+	}
+	j.add(found)
+	if !j.trusted && j.pressure.level != scoring.PressureNormal {
+		j.add(finding{signal: scoring.SignalGlobalPressure, points: floodPoints, limit: scoring.StateGrey})
+	}
+}
