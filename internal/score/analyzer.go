@@ -92,14 +92,19 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 	result := a.matcher.Match(&a.request)
 	f.Exempt = result.Safe
 	expected := false
+	var bestHint *rule
 	for _, index := range result.Rules {
-		expected = expected || a.rules[index].effect == effectExpect
-		f.Exempt = f.Exempt || a.rules[index].effect == effectExempt
+		rule := &a.rules[index]
+		expected = expected || rule.effect == effectExpect
+		f.Exempt = f.Exempt || rule.effect == effectExempt
+		if rule.hint() && (bestHint == nil || rule.points > bestHint.points) {
+			bestHint = rule
+		}
 	}
 	summary.excused = expected
 	for _, index := range result.Rules {
 		rule := &a.rules[index]
-		if rule.effect < effectLog || expected && rule.Weak {
+		if rule.effect < effectLog || expected && rule.Weak || rule.hint() && rule != bestHint {
 			continue
 		}
 		a.keep(f, index)

@@ -100,3 +100,7 @@ func (r *rule) guess() bool {
 func (r *rule) probing() bool {
 	return r.Group == profiles.GroupProbe || r.Group == profiles.GroupEvasion
 }
+
+// hint reports whether the rule is weak evidence in itself, and not by its rate. Several hints in one
+// request say the same thing, so only the strongest counts.
+func (r *rule) hint() bool { return r.Weak && r.perSecond == 0 && r.effect == effectScore }

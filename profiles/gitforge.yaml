@@ -1,0 +1,49 @@
+profile: gitforge
+version: "1"
+description: Gitea, Forgejo, GitLab and cgit. The generic profile covers their logins.
+inherits: [generic]
+
+rules:
+  - id: forge-file
+    description: Someone opened a file in a repository, whatever it is called
+    pattern: '^/[^/]+/[^/]+/(?:(?:src|raw|media|blame|commits)/(?:branch|tag|commit)|_edit|_new)/|/-/(?:blob|raw|tree|blame|commits|edit|refs)/|^/api/v1/repos/[^/]+/[^/]+/(?:contents|raw|media)/|^/api/v4/projects/.+/repository/files/|\.git/(?:tree|plain|log|blame|diff)/'
+    unless: {raw_target: '(?i)\.\.(?:[/;]|%2f)|%2e%2e'}
+    action: exempt
+    examples:
+      match: ["/team/app/src/branch/main/.env", "/group/sub/app/-/raw/main/.ssh/config 404", "/app.git/tree/wp-config.php"]
+      miss: ["/app/src/.env", "/.git/config"]
+
+  - id: forge-file-found
+    description: Someone opened a file in a repository, at an address that other sites could have too
+    pattern: '^/(?:[^/]+/){1,3}(?:blob|tree|raw|plain|blame)/.'
+    unless: {raw_target: '(?i)\.\.(?:[/;]|%2f)|%2e%2e'}
+    status_codes: [200, 304]
+    action: exempt
+    examples:
+      match: ["/team/app/blob/main/.env 200", "/app/plain/.npmrc 200"]
+      miss: ["/team/app/blob/main/.env 404"]
+
+  - id: forge-git-login
+    group: auth
+    description: Kept sending wrong passwords for a git repository
+    pattern: '/(?:info/refs|git-(?:upload|receive)-pack)$'
+    also: {user: '.'}
+    status_codes: [401]
+    rate_limit: 60/hour
+    burst: 100
+    score: 5
+    examples:
+      match: ["/team/app.git/info/refs?service=git-upload-pack 401 user=ada"]
+      miss: ["/team/app.git/info/refs?service=git-upload-pack 401"]
+
+  - id: forge-archive-flood
+    group: heavy
+    description: Had the server build archives and comparisons far faster than people or builds need them
+    pattern: '/(?:archive/.+\.(?:zip|tar\.gz|tar\.bz2|bundle)$|compare/.+\.\.)'
+    rate_limit: 60/minute
+    burst: 300
+    score: 1
+    weak: true
+    examples:
+      match: ["/team/app/archive/4f2a9c1.tar.gz", "/team/app/compare/v1...v2"]
+      miss: ["/archive/2024/", "/compare/phones"]
