@@ -30,8 +30,8 @@ func TestEverythingSurvivesARestart(t *testing.T) {
 	s = mustOpen(t, path)
 	defer shut(t, s)
 	expectUpdate(t, s, everyKind())
-	if left := len(loadAll(t, s, start.Add(decision.HistoryTTL))); left != 2 {
-		t.Errorf("after a month %d decisions are loaded, want the offender and the long ban", left)
+	if left := len(loadAll(t, s, start.Add(decision.HistoryTTL))); left != 3 {
+		t.Errorf("after a month %d decisions are loaded, want the offender, the long ban and the unban", left)
 	}
 }
 

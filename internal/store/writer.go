@@ -53,7 +53,7 @@ func (w *writer) step() time.Duration {
 	}
 	if w.healthy() {
 		if err := w.tidy(); err != nil {
-			w.report(0, err)
+			_ = w.report(0, err)
 		} else if w.file.journaled || w.pruneFrom != nil {
 			return 0
 		}
