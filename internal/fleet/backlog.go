@@ -14,6 +14,7 @@ type backlog struct {
 	wake chan struct{}
 
 	mu         sync.Mutex
+	limit      int
 	latest     map[decision.Client]*decisionMessage
 	order      []decision.Client
 	incomplete bool
@@ -21,14 +22,16 @@ type backlog struct {
 }
 
 // newBacklog starts incomplete, because the last run may have ended with decisions unsent.
-func newBacklog() *backlog { return &backlog{wake: make(chan struct{}, 1), incomplete: true} }
+func newBacklog() *backlog {
+	return &backlog{wake: make(chan struct{}, 1), limit: maxBacklog, incomplete: true}
+}
 
 func (b *backlog) add(message *decisionMessage) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	defer signal(b.wake)
 	if b.latest[message.Client] == nil {
-		if len(b.order) >= maxBacklog {
+		if len(b.order) >= b.limit {
 			b.incomplete = true
 			b.overflowed++
 			return

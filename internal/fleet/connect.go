@@ -19,6 +19,8 @@ const (
 	pingInterval = 3 * time.Second // three without an answer end a connection
 )
 
+var errNotURL = errors.New("not a NATS URL; write nats://HOST:4222 or tls://HOST:4222, and percent-encode a password's punctuation")
+
 // CheckURL reports what is wrong with a list of NATS URLs, without repeating a secret in it.
 func CheckURL(list string) error {
 	_, err := parseURLs(list)
@@ -28,12 +30,15 @@ func CheckURL(list string) error {
 func parseURLs(list string) (servers []*url.URL, err error) {
 	for text := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ',' || r == ' ' }) {
 		if !strings.Contains(text, "://") {
+			if strings.Contains(text, "@") { // perhaps the rest of a password with a comma in it
+				return nil, errNotURL
+			}
 			text = "nats://" + text
 		}
 		server, err := url.Parse(text)
 		if err != nil || server.Hostname() == "" || len(server.Path) > 1 || server.RawQuery+server.Fragment != "" ||
 			!slices.Contains([]string{"nats", "tls"}, server.Scheme) {
-			return nil, errors.New("not a NATS URL; write nats://HOST:4222 or tls://HOST:4222, and percent-encode a password's punctuation")
+			return nil, errNotURL
 		}
 		servers = append(servers, server)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -92,10 +93,13 @@ func (f *Fleet) Status() Status {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	status.Joined, status.Lag, status.LastRefusal = f.session != nil, f.pending, f.lastRefusal
+	var problems []string
 	if !status.Joined {
-		status.Problem = fmt.Sprintf("not in touch with the fleet at %s, so this host decides alone: %s", status.URL, safetext.Line(f.trouble))
-	} else if time.Since(f.lastRefusal.Time) < refusalIsNews {
-		status.Problem = "fleet: " + f.lastRefusal.What
+		problems = append(problems, fmt.Sprintf("not in touch with %s, so this host decides alone: %s", status.URL, safetext.Line(f.trouble)))
 	}
+	if time.Since(f.lastRefusal.Time) < refusalIsNews {
+		problems = append(problems, f.lastRefusal.What)
+	}
+	status.Problem = strings.Join(problems, "; ")
 	return status
 }
