@@ -164,7 +164,7 @@ func (d dialer) Dial(network, address string) (net.Conn, error) {
 	if err != nil {
 		return nil, errors.New(err.Error()) // not to be taken for a slow answer
 	}
-	return tiedConn{conn, context.AfterFunc(d.ctx, func() { conn.Close() })}, nil
+	return &tiedConn{conn, context.AfterFunc(d.ctx, func() { conn.Close() })}, nil
 }
 
 type tiedConn struct {
@@ -172,7 +172,7 @@ type tiedConn struct {
 	untie func() bool
 }
 
-func (c tiedConn) Close() error {
+func (c *tiedConn) Close() error {
 	c.untie()
 	return c.Conn.Close()
 }
