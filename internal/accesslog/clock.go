@@ -1,21 +1,23 @@
 package accesslog
 
-import "time"
-
-const (
-	commonLayout = "02/Jan/2006:15:04:05 -0700"
-	isoLayout    = "2006-01-02T15:04:05"
+import (
+	"bytes"
+	"time"
 )
+
+const commonLayout = "02/Jan/2006:15:04:05 -0700"
 
 // clock reads timestamps. It remembers the last second and the last day, as neighbouring lines
 // mostly share them.
 type clock struct {
-	stamp    [len(commonLayout)]byte
+	stamp    stamp
 	unix     int64
-	known    bool
+	length   int // of the text in stamp
 	day      date
 	midnight int64 // of day, in UTC
 }
+
+type stamp [len(commonLayout)]byte
 
 type date struct{ year, month, day int }
 
@@ -45,17 +47,16 @@ func (c *clock) seconds(m *moment) (int64, bool) {
 	return c.midnight + int64(m.hour*3600+m.minute*60+m.second-m.offset), true
 }
 
-// common reads exactly commonLayout.
-func (c *clock) common(text []byte) (int64, bool) {
-	if c.known && string(text) == string(c.stamp[:]) {
+// common is whole for text of the length of commonLayout, whose comparison needs no call.
+func (c *clock) common(text *stamp) (int64, bool) {
+	if c.length == len(commonLayout) && *text == c.stamp {
 		return c.unix, true
 	}
-	unix, length := c.leadingCommon(text)
+	unix, length := c.leadingCommon(text[:])
 	if length != len(commonLayout) {
 		return 0, false
 	}
-	copy(c.stamp[:], text)
-	c.unix, c.known = unix, true
+	c.stamp, c.unix, c.length = *text, unix, length
 	return unix, true
 }
 
@@ -171,4 +172,19 @@ func monthNumber(name []byte) int {
 		}
 	}
 	return 0
+}
+
+// whole reads text that is one timestamp in any of the notations.
+func (c *clock) whole(text []byte) (int64, bool) {
+	if c.length > 0 && string(text) == string(c.stamp[:c.length]) {
+		return c.unix, true
+	}
+	unix, length := c.leading(bytes.TrimPrefix(text, []byte("[")))
+	if length == 0 || length != len(bytes.Trim(text, "[]")) {
+		return 0, false
+	}
+	if len(text) <= len(c.stamp) {
+		c.unix, c.length = unix, copy(c.stamp[:], text)
+	}
+	return unix, true
 }

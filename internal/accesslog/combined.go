@@ -5,13 +5,9 @@ import "bytes"
 // combined parses the common log format and all that grew from it:
 //
 //	[site] address ident user [time] "request" status size ["referer" "agent" [extras]]
-func (p *Parser) combined(line []byte, r *Record) bool {
-	rest, ok := p.plainOpening(line, r)
-	if !ok {
-		if rest, ok = p.anyOpening(line, r); !ok {
-			return false
-		}
-	}
+//
+// rest is what follows the request's opening quote.
+func (p *Parser) combined(line, rest []byte, r *Record) bool {
 	escaped := bytes.IndexByte(rest, '\\') >= 0
 	request, rest, ok := cutRequest(rest, r)
 	if !ok {
@@ -40,7 +36,7 @@ func (p *Parser) plainOpening(line []byte, r *Record) (rest []byte, ok bool) {
 		return nil, false
 	}
 	r.Peer = addr
-	r.Time, ok = p.clock.common(rest[timeAt:timeEnd])
+	r.Time, ok = p.clock.common((*stamp)(rest[timeAt:]))
 	return rest[timeEnd+len(`] "`):], ok
 }
 
@@ -55,16 +51,9 @@ func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
 	if end < 0 {
 		return nil, false
 	}
-	start := end - len(commonLayout)
-	if start > 0 && line[start-1] == '[' {
-		r.Time, ok = p.clock.common(line[start:end])
-	}
-	if !ok {
-		var length int
-		start = bytes.LastIndexByte(line[:end], '[') + 1
-		if r.Time, length = p.clock.leading(line[start:end]); start == 0 || length == 0 || start+length != end {
-			return nil, false
-		}
+	start := bytes.LastIndexByte(line[:end], '[') + 1
+	if r.Time, ok = p.clock.whole(line[start:end]); !ok || start == 0 {
+		return nil, false
 	}
 	return line[end+len(`] "`):], p.readIdentity(bytes.TrimSuffix(line[:start-1], []byte(" ")), r)
 }
@@ -73,11 +62,13 @@ func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
 // choosing, so an address in second place, followed by the ident's dash, is the peer.
 func (p *Parser) readIdentity(text []byte, r *Record) (ok bool) {
 	first, rest := cutWord(text)
+	// Traefik puts the forwarded chain here when it trusts the peer. Only the last hop is the proxy's word.
+	for bytes.HasSuffix(first, []byte(",")) {
+		first, rest = cutWord(rest)
+	}
+	first = first[bytes.LastIndexByte(first, ',')+1:]
 	second, afterSecond := cutWord(rest)
 	if peer, isAddr := parseAddr(second); isAddr && hasPrefix(afterSecond, "- ") {
-		if bytes.HasSuffix(first, []byte(",")) {
-			return false // a forwarded chain in the peer's place
-		}
 		if hasPrefix(first, "[") && bytes.IndexByte(first, ':') < 0 {
 			first = bytes.Trim(first, `["]`) // LiteSpeed
 		}
@@ -156,7 +147,8 @@ func readHeaders(text []byte, r *Record) (rest []byte) {
 // is X-Forwarded-For if it ends in an address, as in the "main" format of nginx.
 func (p *Parser) readExtras(text, line []byte, r *Record) bool {
 	if isTraefik(text) {
-		return !p.hasSecondOpening(line)
+		// A comma shows that what passed for the address and the user was a forwarded chain.
+		return bytes.IndexByte(r.User, ',') < 0 && !p.hasSecondOpening(line)
 	}
 	for first := true; ; {
 		open := bytes.IndexByte(text, '"')
@@ -209,7 +201,7 @@ func (p *Parser) hasSecondOpening(line []byte) bool {
 			return false
 		}
 		if start := len(before) - len(commonLayout); start >= 0 {
-			if _, ok := p.clock.common(before[start:]); ok {
+			if _, ok := p.clock.common((*stamp)(before[start:])); ok {
 				return true
 			}
 		}

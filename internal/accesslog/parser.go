@@ -5,19 +5,20 @@
 // among the delimiters that servers escape, never by searching text that a client wrote.
 package accesslog
 
-import "bytes"
-
 // MaxLine is the longest line that is parsed. Servers accept about 8 KB for each logged field, and
 // escaping can make that four times as long.
 const MaxLine = 128 << 10
 
-var byteOrderMark = []byte("\xef\xbb\xbf")
+const byteOrderMark = "\xef\xbb\xbf"
 
 // Parser parses lines without allocating. It is not safe for concurrent use.
 type Parser struct {
-	format  *Format
-	scratch []byte
-	clock   clock
+	format   *Format
+	scratch  []byte
+	clock    clock
+	fields   fields
+	keys     keyMemory
+	matching matching
 }
 
 // NewParser returns a parser for a format. A nil format is detected.
@@ -41,5 +42,30 @@ func (p *Parser) Parse(line []byte, r *Record) bool {
 	if line[len(line)-1] == '\r' {
 		line = line[:len(line)-1]
 	}
-	return p.combined(bytes.TrimPrefix(line, byteOrderMark), r)
+	if hasPrefix(line, byteOrderMark) {
+		line = line[len(byteOrderMark):]
+	}
+	if p.format.steps != nil {
+		// Other logs of the host may have other formats, so a line that does not fit is detected.
+		if outcome := p.template(line, r); outcome != misfit || p.format.exclusive {
+			return outcome == fit
+		}
+		*r = Record{}
+	}
+	return p.detect(line, r)
+}
+
+func (p *Parser) detect(line []byte, r *Record) bool {
+	if rest, ok := p.plainOpening(line, r); ok {
+		return p.combined(line, rest, r)
+	}
+	line = p.cutEnvelope(line)
+	if hasPrefix(line, "{") {
+		return p.json(line, r)
+	}
+	if rest, ok := p.haproxyOpening(line, r); ok {
+		return p.haproxy(rest, r)
+	}
+	rest, ok := p.anyOpening(line, r)
+	return ok && p.combined(line, rest, r)
 }

@@ -7,8 +7,10 @@ import "net/netip"
 type Record struct {
 	Time   int64      // Unix seconds
 	Peer   netip.Addr // who connected; IPv4 is never mapped into IPv6
-	Status uint16
-	Port   uint16 // the server's, or 0
+	Server netip.Addr // the address that was connected to, if the log has it
+	Status uint16     // 0 if no answer was sent
+	Port   uint16     // the server's, or 0
+	UDP    bool       // the request was HTTP/3
 	// Bare says that the log has no place for the agent, so an empty Agent or Referer means nothing.
 	Bare bool
 

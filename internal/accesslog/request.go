@@ -21,7 +21,7 @@ func (p *Parser) setRequest(r *Record, line []byte) {
 		r.Target = line
 		return
 	}
-	r.Method, r.Target = line[:space], target
+	r.Method, r.Target, r.UDP = line[:space], target, major == '3'
 	if major >= '2' && len(target) > 0 && target[0] == 'h' {
 		p.moveOriginToHost(r)
 	}

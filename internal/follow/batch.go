@@ -29,8 +29,10 @@ type Generation struct {
 	// MidLine says that the rest of the line at Offset is to be skipped.
 	MidLine bool `json:"mid_line,omitempty"`
 	// Inode is the file that it was first seen in, or 0 once that was truncated.
-	Inode    uint64 `json:"inode,omitempty"`
-	Modified int64  `json:"modified"` // Unix nanoseconds
+	Inode uint64 `json:"inode,omitempty"`
+	// Rotated says that it was only ever seen in a rotated file, which may be a copy of the live one.
+	Rotated  bool  `json:"rotated,omitempty"`
+	Modified int64 `json:"modified"` // Unix nanoseconds
 }
 
 // Batch is the next lines of one log, or only a position to store or to forget.

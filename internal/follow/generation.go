@@ -155,12 +155,12 @@ func (f *Follower) identify(file *file) error {
 	if !l.position.AtEnd {
 		if other := f.recogniseStranger(file, head, end); other != nil && (own == nil || other.Offset > own.Offset) {
 			state := other.Generation
-			state.Inode = file.id.inode
+			state.Inode, state.Rotated = file.id.inode, !file.current()
 			own, l.unsaved = f.addGeneration(l, state), true
 		}
 	}
 	if own == nil {
-		state := Generation{Head: head, Offset: start, Inode: file.id.inode, Modified: file.modified}
+		state := Generation{Head: head, Offset: start, Inode: file.id.inode, Rotated: !file.current(), Modified: file.modified}
 		if err := file.begin(&state, l.position.AtEnd); err != nil {
 			return err
 		}
@@ -186,7 +186,7 @@ func (l *log) recognise(candidate *file, head uint32) (own, partial *generation)
 		}
 		// A busy log can repeat a line, so a file that takes the log's name is new if the old one was
 		// truncated or is still around.
-		if candidate.current() && g.Inode != candidate.id.inode && (g.Inode == 0 || l.keeps(g.Inode)) {
+		if candidate.current() && !g.Rotated && g.Inode != candidate.id.inode && (g.Inode == 0 || l.keeps(g.Inode)) {
 			continue
 		}
 		switch agreement := candidate.compare(g); {
@@ -197,7 +197,7 @@ func (l *log) recognise(candidate *file, head uint32) (own, partial *generation)
 		}
 	}
 	if own != nil && candidate.current() {
-		own.Inode = candidate.id.inode
+		own.Inode, own.Rotated = candidate.id.inode, false
 	}
 	return own, partial
 }

@@ -66,12 +66,6 @@ func (f *Follower) serve(l *log) (backlog bool) {
 		f.survey(l)
 	}
 	budget, trouble := int64(turnBytes), ""
-	if n := len(l.files); n > 1 && l.files[n-1].current() && l.files[n-1].generation == nil {
-		// The original claims its generation before a copy of it can. Reading it reports any error.
-		if f.open.ensure(l.files[n-1]) == nil {
-			_ = f.inspect(l.files[n-1])
-		}
-	}
 	for _, file := range l.files {
 		if err := f.read(file, &budget); err != nil {
 			trouble = describe(file.path, err)

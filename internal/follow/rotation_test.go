@@ -77,6 +77,11 @@ var rotations = map[string]func(r *rig){
 		r.copyTruncate(live, live+".1")
 		r.compress(live+".1", ".zst")
 	},
+	"copytruncate and copy": func(r *rig) {
+		r.copyTruncate(live, live+".2")
+		r.write(live, 4)
+		r.copy(live, live+".1")
+	},
 	"copy only": func(r *rig) { r.copy(live, live+".bak") },
 	"rewrite": func(r *rig) {
 		r.copy(live, ".tmp")

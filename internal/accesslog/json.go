@@ -1,0 +1,195 @@
+package accesslog
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/bits"
+)
+
+// maxDepth bounds the nesting of a JSON line.
+const maxDepth = 16
+
+// jsonLine is the state of parsing one line.
+type jsonLine struct {
+	*Parser
+	text    []byte
+	escaped bool // a backslash is in a string of the line
+	exposed bool // a string that a client may have written has gone by
+	caddy   bool
+	index   int // of the next key
+}
+
+// json parses the JSON lines of nginx, Caddy and Traefik. It walks the structure, so a key inside a
+// value, or inside an object that it does not know, is never taken for a field.
+func (p *Parser) json(line []byte, r *Record) bool {
+	p.fields.ranks = [roleCount]uint8{}
+	j := jsonLine{Parser: p, text: line}
+	end := j.object(0, scopeTop, 0)
+	if end < 0 || j.skipSpace(end) < len(line) && string(line[end:]) != "," {
+		return false
+	}
+	stamp := p.fields.get(roleTime)
+	if j.escaped {
+		stamp = p.unescape(stamp)
+	}
+	var ok bool
+	if r.Time, ok = p.clock.whole(stamp); !ok || !p.record(r, j.escaped) {
+		return false
+	}
+	r.Bare = r.Bare && !j.caddy // Caddy logs every header that was sent
+	return true
+}
+
+func (j *jsonLine) skipSpace(at int) int {
+	for at < len(j.text) && j.text[at] <= ' ' {
+		at++
+	}
+	return at
+}
+
+// object reads the object that opens at at. Like the other steps, it returns where it ended, or -1.
+func (j *jsonLine) object(at int, in scope, depth int) int {
+	text := j.text
+	if at = j.skipSpace(at + 1); at < len(text) && text[at] == '}' {
+		return at + 1
+	}
+	for {
+		var key *jsonKey
+		if key, at = j.key(at, in); at < 0 || at >= len(text) {
+			return -1
+		}
+		if start := at + 1; text[at] == '"' {
+			if at = j.stringEnd(start); at < 0 || !j.take(key.meaning, text[start:at]) {
+				return -1
+			}
+			j.exposed = j.exposed || !key.role.guarded()
+			at++
+		} else if at = j.value(at, key.meaning, key.opens, depth); at < 0 {
+			return -1
+		}
+		switch at = j.skipSpace(at); {
+		case at >= len(text):
+			return -1
+		case text[at] == '}':
+			return at + 1
+		case text[at] != ',':
+			return -1
+		}
+		at++
+	}
+}
+
+// value reads anything but a string.
+func (j *jsonLine) value(at int, m meaning, opens scope, depth int) int {
+	text := j.text
+	if c := text[at]; c == '{' || c == '[' {
+		if depth >= maxDepth {
+			return -1
+		}
+		if c == '[' {
+			return j.array(at, m)
+		}
+		if opens == scopeNone {
+			return j.skipNested(at)
+		}
+		j.caddy = j.caddy || opens == scopeHeaders
+		return j.object(at, opens, depth+1)
+	}
+	end := at
+	for end < len(text) && text[end] != ',' && text[end] != '}' && text[end] > ' ' && text[end] != '"' {
+		end++
+	}
+	if string(text[at:end]) != "null" && !j.take(m, text[at:end]) {
+		return -1
+	}
+	return end
+}
+
+// array reads the values of a header. Only those of X-Forwarded-For all count, as one chain.
+func (j *jsonLine) array(open int, m meaning) int {
+	text := j.text
+	if m.role == roleNone || m.role.guarded() || !hasPrefix(text[open:], `["`) {
+		return j.skipNested(open)
+	}
+	start := open + len(`["`)
+	end := j.stringEnd(start)
+	if end < 0 {
+		return -1
+	}
+	j.exposed = true
+	if hasPrefix(text[end:], `"]`) {
+		j.take(m, text[start:end])
+		return end + len(`"]`)
+	}
+	after := j.skipNested(open)
+	if m.role != roleForwarded || after < 0 {
+		j.take(m, text[start:end])
+		return after
+	}
+	chain := j.reserve(after - start)
+	for _, c := range text[start : after-1] {
+		if c != '"' {
+			chain = append(chain, c)
+		}
+	}
+	j.take(m, chain)
+	return after
+}
+
+// skipNested passes over an object or an array.
+func (j *jsonLine) skipNested(at int) int {
+	for depth := 0; at < len(j.text); at++ {
+		switch j.text[at] {
+		case '{', '[':
+			depth++
+		case '}', ']':
+			if depth--; depth == 0 {
+				return at + 1
+			}
+		case '"':
+			j.exposed = true
+			if at = j.stringEnd(at + 1); at < 0 {
+				return -1
+			}
+		}
+	}
+	return -1
+}
+
+// take stores a value, and reports whether the line can still be believed. A guarded key that comes
+// twice with different values was injected through a log that escapes nothing. The first one is the
+// server's only if no text of the client stood before it.
+func (j *jsonLine) take(m meaning, value []byte) bool {
+	f := &j.fields
+	switch {
+	case m.role == roleNone:
+	case m.rank > f.ranks[m.role]:
+		f.values[m.role], f.ranks[m.role], f.doubtful[m.role] = value, m.rank, j.exposed
+	case m.rank == f.ranks[m.role] && m.role.guarded():
+		return !f.doubtful[m.role] || bytes.Equal(value, f.values[m.role])
+	}
+	return true
+}
+
+// stringEnd returns the index of the quote that closes the string whose text begins at at. Most
+// strings are short, so it looks at eight bytes at a time before it pays for a call.
+func (j *jsonLine) stringEnd(at int) int {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	text, start := j.text, at
+	for ; at+8 <= len(text) && at < start+32; at += 8 {
+		word := binary.LittleEndian.Uint64(text[at:])
+		quotes, slashes := word^(ones*'"'), word^(ones*'\\')
+		if found := ((quotes-ones)&^quotes | (slashes-ones)&^slashes) & highs; found != 0 {
+			if at += bits.TrailingZeros64(found) / 8; text[at] == '"' {
+				return at
+			}
+			break
+		}
+	}
+	length := closingQuote(text[at:])
+	if length < 0 {
+		return -1
+	}
+	j.escaped = j.escaped || bytes.IndexByte(text[at:at+length], '\\') >= 0
+	return at + length
+}
