@@ -268,6 +268,7 @@ func (l *library) unknown(name string) error {
 func (l *library) compile() (*Set, error) {
 	var rules []*compiledRule
 	var examples []example
+	var warnings []error
 	hasIdleRules := map[*profile]bool{}
 	for _, e := range l.rules {
 		if slices.ContainsFunc(e.owners, func(p *profile) bool { return p.active }) {
@@ -275,10 +276,12 @@ func (l *library) compile() (*Set, error) {
 		} else {
 			hasIdleRules[e.owners[0]] = true
 		}
+		if e.Action == ActionScore && e.Score == 0 && !e.Exempt && !e.Expected {
+			warnings = append(warnings, e.errorf("score", `it does nothing; give it a score, or an action such as "action: ban"`))
+		}
 		examples = append(examples, e.examples()...)
 	}
 	var safePaths []string
-	var warnings []error
 	for _, name := range slices.Sorted(maps.Keys(l.profiles)) {
 		p := l.profiles[name]
 		if p.active {

@@ -112,5 +112,5 @@ func newSet(rules []*compiledRule, safePaths []string) (*Set, error) {
 // Rules returns the active rules, the shipped ones first. The caller must not change them.
 func (s *Set) Rules() []*Rule { return s.public }
 
-// Warnings names each of the operator's profiles that is not in use.
+// Warnings names the operator's profiles that are not in use, and rules that do nothing.
 func (s *Set) Warnings() []error { return s.warnings }

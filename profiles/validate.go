@@ -84,6 +84,7 @@ func (e *entry) hasCondition() bool {
 func (e *entry) validate() error {
 	e.Group, e.Action = cmp.Or(fold(e.Group), GroupGeneric), cmp.Or(fold(e.Action), ActionScore)
 	e.MatchTarget = cmp.Or(fold(e.MatchTarget), string(MatchNormalizedPath))
+	e.RateLimit = fold(e.RateLimit)
 	e.Methods = strings.Fields(strings.ToUpper(strings.ReplaceAll(strings.Join(e.Methods, " "), ",", " ")))
 	if !e.hasCondition() {
 		return e.errorf("pattern", "it would match every request; give it a pattern or a match")
