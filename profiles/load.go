@@ -25,7 +25,7 @@ const (
 	maxFiles     = 1000
 )
 
-//go:embed *
+//go:embed *.yaml
 var shipped embed.FS
 
 // Load reads the shipped profiles and those in dir, which may be missing or "". It compiles the
