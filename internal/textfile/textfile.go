@@ -55,6 +55,16 @@ func Read(path string, limit int64) (string, error) {
 	return ReadFrom(path, file, limit)
 }
 
+// ReadAny is Read for a file named on the command line, which may be a pipe.
+func ReadAny(path string, limit int64) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", &Error{File: path, Err: errors.Unwrap(err)}
+	}
+	defer func() { _ = file.Close() }()
+	return ReadFrom(path, file, limit)
+}
+
 // ReadFrom is Read for a stream, which errors call name.
 func ReadFrom(name string, source io.Reader, limit int64) (string, error) {
 	data, err := io.ReadAll(io.LimitReader(source, limit+1))

@@ -1,0 +1,114 @@
+package core
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/policy"
+	"github.com/botguard-project/botguard/profiles"
+)
+
+// policyOnRequest applies a request's verdict, and reports whether that keeps it from being scored.
+func (c *Core) policyOnRequest(o *Observation) bool {
+	if o.State.Blocked() && o.Policy.Action != policy.Allow {
+		return true
+	}
+	verdict := o.Policy.Settle(time.UnixMilli(c.now))
+	switch {
+	case verdict == nil:
+		return false
+	case verdict.Action == policy.Exempt:
+		return true
+	case verdict.Action == policy.Probe:
+		if !o.Refused && o.State != scoring.StateAllow {
+			c.outsideAllowlist(o, verdict)
+		}
+		return true
+	case verdict.Action == policy.Grey && o.State == scoring.StateGrey:
+		return false
+	case verdict.Action == policy.Allow && o.State == scoring.StateAllow:
+		return true
+	case verdict.Action == policy.Block && !verdict.Client:
+		// The kernel would shut the client out of every site, which is too much for a person.
+		if o.Refused || o.State == scoring.StateAllow || c.engine.InGoodStanding(o.Client, o.Record.Time) {
+			return true
+		}
+	}
+	p := c.proposalOf(o.Client, verdict)
+	p.cause = o.Record.Time
+	p.Evidence[0] = requestEvidence(&o.Record, signalPolicy, p.Evidence[0].Why)
+	p.Evidence[0].Rule = verdict.Rule
+	return c.enact(p)
+}
+
+func (c *Core) outsideAllowlist(o *Observation, verdict *policy.Verdict) {
+	request := requestEvidence(&o.Record, signalPolicy, policyWhy(verdict))
+	outcome := c.engine.Signal(&scoring.Signal{
+		Type: scoring.SignalPathMatch, IP: o.Client, Score: c.engine.Points(scoring.SignalPathMatch), Timestamp: request.Time,
+		Rule: &profiles.Rule{ID: verdict.Rule, Group: profiles.GroupProbe, Description: request.Why},
+		Metadata: map[string]any{
+			scoring.MetaWhy: request.Why, scoring.MetaMethod: request.Method, scoring.MetaPath: request.Target,
+			scoring.MetaStatus: request.Status, scoring.MetaAgent: request.Agent, scoring.MetaHost: request.Host,
+		},
+	})
+	if outcome != nil {
+		outcome.Reason = verdict.Reason
+		c.scored(o.Client, o.Claim, o.Record.Time, outcome)
+	}
+}
+
+// named has the policy judge a client's name, and reports whether that settles the request.
+func (c *Core) named(addr netip.Addr) bool {
+	k := c.ask(addr, nil, false)
+	return !k.named && (k.answered() || c.hooks.Verify == nil) && c.policyOnName(addr, k)
+}
+
+// policyOnName applies the verdict on a client's name, and reports whether there is one.
+func (c *Core) policyOnName(addr netip.Addr, k *check) bool {
+	name := ""
+	if k.result.Confirmed {
+		name = k.result.Hostname
+	}
+	verdict := c.rules.Policy.Hostname(addr, name).Settle(time.UnixMilli(c.now))
+	if k.named = verdict == nil; k.named {
+		return false
+	}
+	if state := c.ledger.stateOf(addr, c.now); state == policyStates[verdict.Action] {
+		return state != scoring.StateGrey
+	}
+	p := c.proposalOf(addr, verdict)
+	p.Verify, p.Hostname = k.result.Status, k.result.Hostname
+	return c.enact(p)
+}
+
+var policyStates = map[policy.Action]scoring.IPState{
+	policy.Allow: scoring.StateAllow, policy.Grey: scoring.StateGrey, policy.Block: scoring.StateBan,
+}
+
+func policyWhy(verdict *policy.Verdict) string { return verdict.Reason + " (" + verdict.Place() + ")" }
+
+func (c *Core) proposalOf(addr netip.Addr, verdict *policy.Verdict) *proposal {
+	p := &proposal{addr: addr, lasts: verdict.For, overAllow: true, Decision: decision.Decision{
+		State: policyStates[verdict.Action], Source: decision.SourcePolicy, Reason: verdict.Reason, Rules: []string{verdict.Rule},
+		Evidence: c.evidence(signalPolicy, "%s", policyWhy(verdict)),
+	}}
+	p.Evidence[0].Rule = verdict.Rule
+	return p
+}
+
+// enact applies a policy's proposal, and reports whether the client is now past scoring.
+func (c *Core) enact(p *proposal) bool {
+	if p.State == scoring.StateAllow {
+		c.allow(p)
+		return true
+	}
+	return c.restrict(p) && p.State.Blocked()
+}
+
+// policyAllows reports whether a rule on addresses lets this one in.
+func (c *Core) policyAllows(addr netip.Addr) bool {
+	verdict := c.rules.Policy.Address(addr)
+	return verdict != nil && verdict.Action == policy.Allow
+}
