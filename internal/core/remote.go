@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
@@ -23,7 +24,9 @@ func (c *Core) Receive(d decision.Decision, now time.Time) Fate {
 	own := c.ledger.get(d.Client)
 	// Pending and policy are not shared, so this host's must not hide the fleet's decisions.
 	local := scoring.IPState(own.state) == scoring.StatePending || own.describe().source == decision.SourcePolicy && own.stateAt(c.now) == scoring.StateUnknown
-	if decided := d.Time.UnixMilli(); !local && (decided < own.decided || decided == own.decided && d.State <= scoring.IPState(own.state)) {
+	// Every host breaks a tie alike.
+	later := cmp.Or(cmp.Compare(d.Time.UnixMilli(), own.decided), cmp.Compare(uint8(d.State), own.state), cmp.Compare(d.Until.UnixMilli(), own.until)) > 0
+	if !local && !later {
 		return Outdated
 	}
 	if c.overrules(&d, own) || d.State != scoring.StateUnknown && d.Until.After(now) && !c.hasRoom(d.State) {
@@ -41,9 +44,10 @@ func (c *Core) overrules(d *decision.Decision, own entry) bool {
 	if state != scoring.StateUnknown && was.source == decision.SourcePolicy || c.refusal(d.Client, d.State) != "" {
 		return true
 	}
-	if d.State == scoring.StateAllow && d.Source == decision.SourceCrawler {
+	if d.State == scoring.StateAllow {
 		verdict := c.rules.Policy.Address(addr)
-		return !c.welcomes(d.Bot) || verdict != nil && policyStates[verdict.Action].Restricted() || state.Restricted() && own.byHand(c.now)
+		return verdict != nil && policyStates[verdict.Action].Restricted() ||
+			d.Source == decision.SourceCrawler && (!c.welcomes(d.Bot) || state.Restricted() && own.byHand(c.now))
 	}
 	if !d.State.Restricted() {
 		return false
@@ -56,14 +60,15 @@ func (c *Core) overrules(d *decision.Decision, own entry) bool {
 }
 
 // ObserveRemote scores requests that other hosts saw, so that evidence spread over a fleet adds up.
-func (c *Core) ObserveRemote(b *Batch, now time.Time) {
+// b is the analysis of requests, in their order.
+func (c *Core) ObserveRemote(b *Batch, requests []decision.Request, now time.Time) {
 	c.now, c.live = now.UnixMilli(), true
 	for at := range b.Observations {
 		o := &b.Observations[at]
 		if state := c.ledger.stateOf(o.Client, c.now); o.NeverBlock || o.Policy != nil || state == scoring.StateAllow || state.Blocked() {
 			continue
 		}
-		if outcome := c.engine.Request(o.Client, &o.Record, &o.Facts); outcome != nil {
+		if outcome := c.engine.Request(o.Client, &o.Record, &o.Facts); outcome != nil && requests[at].SeenHere {
 			c.scored(o.Client, o.Claim, o.Record.Time, outcome)
 		}
 	}

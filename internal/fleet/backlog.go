@@ -44,6 +44,15 @@ func (b *backlog) add(message *decisionMessage) {
 	b.latest[message.Client] = message
 }
 
+// supersede withdraws a waiting decision that is older than another host's.
+func (b *backlog) supersede(d *decision.Decision) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if waiting := b.latest[d.Client]; waiting != nil && waiting.Time.Before(d.Time) {
+		waiting.superseded.Store(true)
+	}
+}
+
 // peek returns the oldest messages, and leaves them until they are confirmed.
 func (b *backlog) peek(limit int) (messages []*decisionMessage) {
 	b.mu.Lock()

@@ -18,6 +18,7 @@ import (
 	"github.com/nats-io/nkeys"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 	"github.com/botguard-project/botguard/internal/nstest"
 )
 
@@ -59,15 +60,16 @@ func TestTLSAndPasswords(t *testing.T) {
 	stranger, _ := selfSigned(t, host)
 	host.Nats(fmt.Sprintf(`tls { cert_file: %q, key_file: %q, ca_file: %[1]q, verify: true, timeout: 20 }
 		authorization { timeout: 20, users: [{user: web1, password: "s3cret/1", permissions: %[3]s}] }`, cert, key, permissions))
-	good := Config{URL: "tls://web1:s3cret%2F1@" + host.Port(4222), Name: "web1", CAFile: cert, CertFile: cert, KeyFile: key}
+	good := fleetconf.Config{URL: "tls://web1:s3cret%2F1@" + host.Port(4222), Name: "web1", CAFile: cert, CertFile: cert, KeyFile: key}
 	member := newNode(t, host, good)
 	member.decide(decide(1, scoring.StateBan))
 	member.await("to send", func(s Status) bool { return s.Sent > 0 && s.Problem == "" })
 
-	for want, spoil := range map[string]func(*Config){
-		"Authorization Violation": func(c *Config) { c.URL = strings.Replace(c.URL, "%2F1", "2", 1) },
-		"unknown authority":       func(c *Config) { c.CAFile = stranger },
-		"Permissions Violation":   func(c *Config) { c.Name = "web2" },
+	for want, spoil := range map[string]func(*fleetconf.Config){
+		"Authorization Violation": func(c *fleetconf.Config) { c.URL = strings.Replace(c.URL, "%2F1", "2", 1) },
+		"neither a NATS .creds":   func(c *fleetconf.Config) { c.CredentialsFile = save(t, []byte("s3cret")) },
+		"unknown authority":       func(c *fleetconf.Config) { c.CAFile = stranger },
+		"Permissions Violation":   func(c *fleetconf.Config) { c.Name = "web2" },
 	} {
 		config := good
 		spoil(&config)
@@ -105,28 +107,7 @@ func TestCredentialFiles(t *testing.T) {
 		fmt.Sprintf("authorization { users: [{nkey: %s}] }", must(user.PublicKey())): seed,
 	} {
 		host := nstest.New(t).Server
-		config := Config{URL: host.Nats(serverConfig).URL, Name: "web1", CredentialsFile: save(t, file)}
-		if err := config.CheckFiles(); err != nil {
-			t.Fatal(err)
-		}
+		config := fleetconf.Config{URL: host.Nats(serverConfig).URL, Name: "web1", CredentialsFile: save(t, file)}
 		newNode(t, host, config).awaitJoined()
-	}
-	if err := (Config{CredentialsFile: save(t, []byte("s3cret"))}).CheckFiles(); err == nil || strings.Contains(err.Error(), "s3cret") {
-		t.Errorf("a file of another kind gave %v", err)
-	}
-}
-
-func TestURLsAreShownWithoutSecrets(t *testing.T) {
-	for url, want := range map[string]string{
-		"nats://a:4222":                          "nats://a:4222",
-		"tls://u:s3cret@a, nats://s3cret@b:4222": "tls://xxxxx@a,nats://xxxxx@b:4222",
-		"nats://u:s3cret/1@a":                    "xxxxx",
-		"nats://s3cret#1@a":                      "xxxxx",
-		"nats://u:12,s3cret@a":                   "xxxxx",
-		"https://u:s3cret@a/not/nats?at=all":     "xxxxx",
-	} {
-		if got, err := RedactURL(url), CheckURL(url); got != want || (err != nil) != (want == "xxxxx") {
-			t.Errorf("%s is shown as %s, with error %v", url, got, err)
-		}
 	}
 }

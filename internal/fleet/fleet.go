@@ -14,7 +14,6 @@ import (
 	"net"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -22,6 +21,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 )
 
 const (
@@ -41,23 +41,9 @@ type Host interface {
 	Decisions(ctx context.Context, visit func(*decision.Decision)) error
 }
 
-// Config is the operator's settings.
-type Config struct {
-	URL  string // one or more, separated by commas; may hold a password or a token
-	Name string // of this host
-
-	CredentialsFile   string
-	CAFile            string
-	CertFile, KeyFile string
-
-	Replicas int     // of a stream that this host creates; 0 for three in a cluster, else one
-	BanRate  float64 // restrictions a second that are taken from one origin
-	BanBurst int
-}
-
 // Fleet is one host's membership. Its methods are safe for concurrent use.
 type Fleet struct {
-	config Config
+	config fleetconf.Config
 	host   Host
 	self   sender
 	dial   func(ctx context.Context, network, address string) (net.Conn, error)
@@ -66,7 +52,6 @@ type Fleet struct {
 	requests *requestQueue
 	origins  *origins
 	counters counters
-	beatNow  chan struct{}
 
 	mu          sync.Mutex
 	position    position
@@ -89,11 +74,11 @@ type session struct {
 	conn             *nats.Conn
 	js               jetstream.JetStream
 	decisions, hosts jetstream.Stream
-	caughtUp         atomic.Bool
+	caughtUp         chan struct{} // closed once the stream has been read to its end
 }
 
 // New returns a member that does nothing until Run. saved is the last position that host was given.
-func New(config Config, host Host, saved []byte) *Fleet {
+func New(config fleetconf.Config, host Host, saved []byte) *Fleet {
 	f := &Fleet{
 		config:   config,
 		host:     host,
@@ -101,7 +86,6 @@ func New(config Config, host Host, saved []byte) *Fleet {
 		backlog:  newBacklog(),
 		requests: newRequestQueue(),
 		origins:  newOrigins(config),
-		beatNow:  make(chan struct{}, 1),
 		trouble:  "connecting",
 	}
 	if json.Unmarshal(saved, &f.position) != nil || f.position.Instance == "" {
@@ -202,7 +186,7 @@ func (f *Fleet) noteTrouble(err error) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.trouble = hideSecrets(err.Error(), f.config.URL)
+	f.trouble = f.config.HideSecrets(err.Error())
 }
 
 func pause(ctx context.Context, d time.Duration) {

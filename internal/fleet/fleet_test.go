@@ -14,13 +14,14 @@ import (
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/accesslog"
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 	"github.com/botguard-project/botguard/internal/nstest"
 )
 
 func pair(t testing.TB) (server *nstest.Nats, a, b *node) {
 	network := nstest.New(t).Server
 	server = network.Nats("")
-	a, b = newNode(t, network, Config{URL: server.URL, Name: "a.example"}), newNode(t, network, Config{URL: server.URL, Name: "b"})
+	a, b = newNode(t, network, fleetconf.Config{URL: server.URL, Name: "a.example"}), newNode(t, network, fleetconf.Config{URL: server.URL, Name: "b"})
 	a.awaitJoined()
 	b.awaitJoined()
 	return server, a, b
@@ -74,8 +75,8 @@ func TestAHostThatWasAwayOverwritesNothing(t *testing.T) {
 
 	a.start()
 	a.awaitState(2, scoring.StateUnknown)
-	a.await("to send only what the stream lacks", func(s Status) bool { return s.Sent == 1 || s.Sent == 2 })
-	fresh := newNode(t, a.network, Config{URL: server.URL, Name: "fresh"})
+	a.await("to send only what the stream lacks", func(s Status) bool { return s.Sent == 1 })
+	fresh := newNode(t, a.network, fleetconf.Config{URL: server.URL, Name: "fresh"})
 	fresh.awaitState(3, scoring.StateBan)
 	if d := fresh.get(2); d.State != scoring.StateUnknown || d.Origin != "b" {
 		t.Errorf("a new host has %+v, want b's unban", d)
@@ -103,7 +104,7 @@ func TestAFullBacklogAndALostStreamAreMadeGood(t *testing.T) {
 		t.Fatal(err)
 	}
 	server.Start()
-	for _, reader := range []*node{b, newNode(t, a.network, Config{URL: server.URL, Name: "fresh"})} {
+	for _, reader := range []*node{b, newNode(t, a.network, fleetconf.Config{URL: server.URL, Name: "fresh"})} {
 		for number := range decided + 1 {
 			reader.awaitState(number, scoring.StateBan)
 		}
@@ -114,7 +115,7 @@ func TestBadMessagesAreRefusedAndCounted(t *testing.T) {
 	t.Parallel()
 	network := nstest.New(t).Server
 	server := network.Nats("")
-	a := newNode(t, network, Config{URL: server.URL, Name: "a", BanRate: 0.001, BanBurst: 3})
+	a := newNode(t, network, fleetconf.Config{URL: server.URL, Name: "a", BanBurst: 3})
 	a.awaitJoined()
 	conn, rogue := rawConnection(t, network, server.URL), sender{"rogue", "1"}
 	number := 0

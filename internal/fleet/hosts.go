@@ -44,7 +44,7 @@ func (f *Fleet) heartbeat() heartbeat {
 }
 
 func (f *Fleet) beat(ctx context.Context, s *session) error {
-	for {
+	for caughtUp := s.caughtUp; ; {
 		data, err := json.Marshal(f.heartbeat())
 		if err != nil {
 			return err
@@ -57,7 +57,8 @@ func (f *Fleet) beat(ctx context.Context, s *session) error {
 		}
 		select {
 		case <-time.After(beatInterval):
-		case <-f.beatNow:
+		case <-caughtUp:
+			caughtUp = nil
 		case <-ctx.Done():
 			return ctx.Err()
 		}

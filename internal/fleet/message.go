@@ -4,13 +4,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 	"github.com/botguard-project/botguard/internal/safetext"
 )
 
@@ -38,16 +39,6 @@ var (
 	errTooFast = errors.New("faster than HTTP_BOTGUARD_FLEET_BAN_RATE allows")
 )
 
-var hostName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
-
-// CheckName reports whether name can name a host.
-func CheckName(name string) error {
-	if !hostName.MatchString(name) {
-		return fmt.Errorf("%q is not a host's name; write up to 64 letters, digits, dots and hyphens", safetext.Clip(name, 70))
-	}
-	return nil
-}
-
 // sender is a host. It is named in the subject, not in the message, because NATS can then be told
 // which user may speak for which host.
 type sender struct{ name, instance string }
@@ -67,7 +58,7 @@ func senderOf(subject string) (sender, error) {
 		return sender{}, errors.New("its subject names no host")
 	}
 	from := sender{name: strings.ReplaceAll(parts[2], "~", "."), instance: parts[3]}
-	if err := CheckName(from.name); err != nil {
+	if err := fleetconf.CheckName(from.name); err != nil {
 		return sender{}, err
 	}
 	return from, nil
@@ -118,18 +109,22 @@ type decisionMessage struct {
 	Bot            string               `json:"bot,omitempty"`
 	Verify         crawler.VerifyStatus `json:"verify,omitempty"`
 	Hostname       string               `json:"hostname,omitempty"`
+
+	superseded atomic.Bool // by another host's, while it waited to be sent
 }
 
 // isShared reports whether a decision concerns other hosts. Policy and the never-block list are each
 // host's own, and pending says only that a judgement is under way.
 func isShared(d *decision.Decision) bool {
-	return d.Origin == "" && d.State != scoring.StatePending && isSharedSource(d.Source)
+	return d.Origin == "" && isSharedKind(d.State, d.Source)
 }
 
-func isSharedSource(source decision.Source) bool {
+func isSharedKind(state scoring.IPState, source decision.Source) bool {
 	switch source {
-	case decision.SourceScore, decision.SourceKernel, decision.SourceCrawler, decision.SourceManual, decision.SourceBatch:
-		return true
+	case decision.SourceScore: // An allow from a profile's rule is about one host's sites.
+		return state.Restricted()
+	case decision.SourceKernel, decision.SourceCrawler, decision.SourceManual, decision.SourceBatch:
+		return state != scoring.StatePending
 	}
 	return false
 }
@@ -176,7 +171,7 @@ func (m *decisionMessage) check(from sender, message stored) error {
 	switch {
 	case !m.Client.IsValid() || m.State == nil || m.Time.IsZero() || m.Until.IsZero():
 		return errors.New("it lacks a client, a state or a time")
-	case *m.State == scoring.StatePending || !isSharedSource(m.Source):
+	case !isSharedKind(*m.State, m.Source):
 		return errors.New("it is not a kind of decision that hosts share")
 	case message.subject != from.decisionSubject(m.Client):
 		return errors.New("its subject names another client")

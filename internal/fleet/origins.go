@@ -9,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 )
 
 const maxOrigins = 10_000
@@ -29,8 +30,8 @@ type allowance struct {
 	lastUsed                        time.Time
 }
 
-func newOrigins(config Config) *origins {
-	return &origins{rate: rate.Limit(config.BanRate), burst: config.BanBurst, byName: map[string]*allowance{}}
+func newOrigins(config fleetconf.Config) *origins {
+	return &origins{rate: rate.Limit(config.BanRate.PerSecond()), burst: config.BanBurst, byName: map[string]*allowance{}}
 }
 
 // admitDecision takes the time at which the server stored the decision, so that catching up on a

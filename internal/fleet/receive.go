@@ -3,6 +3,7 @@ package fleet
 import (
 	"context"
 	"encoding/json"
+	"sync"
 
 	"github.com/botguard-project/botguard/internal/decision"
 )
@@ -11,6 +12,7 @@ func (f *Fleet) receiveDecisions(ctx context.Context, s *session) error {
 	f.mu.Lock()
 	at := f.position
 	f.mu.Unlock()
+	caughtUp := sync.OnceFunc(func() { close(s.caughtUp) })
 	return read(ctx, s.decisions, "", at.Sequence, func(batch []stored, pending uint64) error {
 		if len(batch) > 0 {
 			at.Sequence = batch[len(batch)-1].sequence
@@ -21,8 +23,8 @@ func (f *Fleet) receiveDecisions(ctx context.Context, s *session) error {
 		f.mu.Lock()
 		f.pending = pending
 		f.mu.Unlock()
-		if pending == 0 && !s.caughtUp.Swap(true) {
-			signal(f.beatNow)
+		if pending == 0 {
+			caughtUp()
 		}
 		return nil
 	})
@@ -47,6 +49,7 @@ func (f *Fleet) accept(batch []stored) []decision.Decision {
 			f.refuse(from.name, err)
 			continue
 		}
+		f.backlog.supersede(&d)
 		accepted = append(accepted, d)
 	}
 	return accepted

@@ -12,7 +12,9 @@ import (
 
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 	"github.com/botguard-project/botguard/internal/nstest"
+	"github.com/botguard-project/botguard/internal/ratespec"
 )
 
 // node is a member whose Host keeps the latest decision of each client in memory.
@@ -22,7 +24,7 @@ type node struct {
 
 	t        testing.TB
 	network  *nstest.Host
-	settings Config
+	settings fleetconf.Config
 
 	lock     sync.Mutex
 	latest   map[decision.Client]decision.Decision
@@ -30,9 +32,10 @@ type node struct {
 	saved    []byte
 }
 
-func newNode(t testing.TB, network *nstest.Host, config Config) *node {
-	if config.BanRate == 0 {
-		config.BanRate, config.BanBurst = 100, 100_000
+func newNode(t testing.TB, network *nstest.Host, config fleetconf.Config) *node {
+	config.BanRate = ratespec.Rate{Count: 1, Per: time.Hour}
+	if config.BanBurst == 0 {
+		config.BanBurst = 100_000
 	}
 	n := &node{t: t, network: network, settings: config, latest: map[decision.Client]decision.Decision{}}
 	n.start()
@@ -87,7 +90,7 @@ func decide(number int, state scoring.IPState) decision.Decision {
 	now := time.Now().UTC()
 	return decision.Decision{
 		Client: client(number), State: state, Time: now, Until: now.Add(time.Hour),
-		Source: decision.SourceScore, Reason: "probe", Score: 80, Rules: []string{"secret-file"},
+		Source: decision.SourceManual, Reason: "probe", Score: 80, Rules: []string{"secret-file"},
 	}
 }
 

@@ -31,6 +31,12 @@ func (f *Fleet) Share(d *decision.Decision) {
 }
 
 func (f *Fleet) sendDecisions(ctx context.Context, s *session) error {
+	// A host that was away first learns which of its decisions others have overtaken.
+	select {
+	case <-s.caughtUp:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	compare := time.NewTicker(compareInterval)
 	defer compare.Stop()
 	for {
@@ -65,6 +71,9 @@ func (f *Fleet) sendDecisions(ctx context.Context, s *session) error {
 func (f *Fleet) publish(ctx context.Context, s *session, batch []*decisionMessage) error {
 	receipts := make([]jetstream.PubAckFuture, 0, len(batch))
 	for _, message := range batch {
+		if message.superseded.Load() {
+			continue
+		}
 		data, err := json.Marshal(message)
 		if err != nil { // a year past 9999, which no host would take
 			f.refuse(f.self.name, err)

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
 	"github.com/botguard-project/botguard/internal/safetext"
 )
 
@@ -83,7 +84,7 @@ func (f *Fleet) noteRefusal(what string) {
 func (f *Fleet) Status() Status {
 	c := &f.counters
 	status := Status{
-		Name: f.config.Name, URL: RedactURL(f.config.URL),
+		Name: f.config.Name, URL: fleetconf.RedactURL(f.config.URL),
 		Sent: c.sent.Load(), Received: c.received.Load(), Overruled: c.overruled.Load(),
 		RequestsSent: c.requestsSent.Load(), RequestsReceived: c.requestsReceived.Load(), RequestsDropped: c.requestsDropped.Load(),
 		Refused: Refused{c.malformed.Load(), c.version.Load(), c.expiry.Load(), c.wide.Load(), c.tooFast.Load()},

@@ -42,7 +42,7 @@ func openStreams(ctx context.Context, conn *nats.Conn, replicas int) (*session, 
 			MaxMsgsPerSubject: 1, MaxMsgs: limit, MaxAge: retention, MaxMsgSize: maxDecisionSize,
 		}
 	}
-	s := &session{conn: conn, js: js}
+	s := &session{conn: conn, js: js, caughtUp: make(chan struct{})}
 	if s.decisions, err = openStream(ctx, js, config("BOTGUARD_DECISIONS", decisionRoot, maxDecisions)); err != nil {
 		return nil, err
 	}
