@@ -100,6 +100,8 @@ type KernelStatus struct {
 	Repairs       int64   `json:"repairs"`
 	Queued        int     `json:"queued"`
 	Retries       int64   `json:"retries"`
+	// Restoring is set while the sets are being filled from the saved state.
+	Restoring bool `json:"restoring"`
 }
 
 // ResolverStatus is the state of crawler checks.

@@ -130,6 +130,3 @@ func (x *Explanation) Record() (*IPRecord, bool) {
 	}
 	return r, true
 }
-
-// Tracked returns how many clients the core keeps a score, a state or a place on the ladder for.
-func (c *Core) Tracked() int { return c.engine.Stats().Tracked + c.ledger.size() }

@@ -207,6 +207,14 @@ func (l *Ledger) unlocked(yield func(decision.Decision) bool, d decision.Decisio
 // ByState is a figure for each state.
 type ByState [scoring.StateEmergency + 1]int64
 
+// Sum adds the figures up.
+func (b ByState) Sum() (sum int64) {
+	for _, count := range b {
+		sum += count
+	}
+	return sum
+}
+
 // census is a count that holds until the ledger changes or an entry ends.
 type census struct {
 	counts      ByState

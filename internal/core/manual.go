@@ -98,7 +98,7 @@ func (c *Core) refusal(client decision.Client, state scoring.IPState) string {
 		return "it is every address"
 	}
 	if why, covered := c.rules.NeverBlock.Covers(client.Prefix); covered {
-		return "it is never blocked: " + why
+		return "it is " + why + ", which is never blocked"
 	}
 	return ""
 }

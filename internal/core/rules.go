@@ -10,6 +10,7 @@ import (
 	"github.com/botguard-project/botguard/internal/neverblock"
 	"github.com/botguard-project/botguard/internal/ranges"
 	"github.com/botguard-project/botguard/internal/settings"
+	"github.com/botguard-project/botguard/nft"
 	"github.com/botguard-project/botguard/policy"
 	"github.com/botguard-project/botguard/profiles"
 )
@@ -60,7 +61,11 @@ func LoadRules(s *settings.Settings) (*Rules, error) {
 		r.Warnings = append(r.Warnings, errors.New("scoring is off, so scanners and password guessing go unnoticed; "+
 			"set HTTP_BOTGUARD_FEATURE_SCORING, …_PROFILES and …_PATH_SCORING to true"))
 	}
-	return r.OnHost(nil), nil
+	r = r.OnHost(nil)
+	if err := r.Ruleset().Validate(); err != nil {
+		return nil, err
+	}
+	return r, nil
 }
 
 // OnHost returns the rules for a host that has these addresses and gateways.
@@ -68,6 +73,20 @@ func (r *Rules) OnHost(host []netip.Addr) *Rules {
 	next := *r
 	next.NeverBlock = neverblock.New(r.Ranges, r.Settings.NeverBlock, r.Settings.TrustedProxies, host)
 	return &next
+}
+
+// Ruleset returns what the kernel is to do under these rules.
+func (r *Rules) Ruleset() nft.Ruleset {
+	s := r.Settings
+	ruleset := nft.Ruleset{
+		Ports: s.Ports, IPv6Bits: s.IPv6Prefix, GreyRate: s.GreyRate, Observe: s.Observe,
+		SuspectRate: s.SuspectRate, SuspectBurst: s.SuspectBurst, SuspectTimeout: s.SuspectTimeout, MeterName: s.SuspectMeter,
+		NeverBlock: r.NeverBlock.Prefixes(), PolicyBlock: r.Policy.KernelBlocks(),
+	}
+	for _, bot := range r.Crawlers.Allowed() {
+		ruleset.Crawlers = append(ruleset.Crawlers, nft.CrawlerLimit{Name: bot.Name, MaxConn: bot.MaxConn, MaxRate: bot.MaxRate, Burst: bot.Burst})
+	}
+	return ruleset
 }
 
 // Sentences returns the messages of warnings, never nil.
