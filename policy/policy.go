@@ -1,58 +1,82 @@
-// Package policy combines the operator's rules, written in four languages, into one verdict.
+// Package policy combines the operator's rules into one verdict. They are written in four languages,
+// each a package below this one: glob rules on host names and injected commands, connection rules on
+// addresses, sites and ports, selectors for exemptions and allowlists, and regex lists of agents
+// and hosts.
+//
+// Each language answers by its own order, and the strongest answer wins: block, grey, allow, probe,
+// exempt. Only an address or a confirmed host name allows a client. What a client can type exempts
+// at most that one request.
 package policy
 
 import (
-	"context"
 	"net/netip"
+	"slices"
 	"time"
+
+	"github.com/botguard-project/botguard/policy/regexlist"
 )
 
-// Policy is the rules of one settings folder. It is safe for concurrent use.
-type Policy struct{}
+// Policy is the rules of one settings folder. It is safe for concurrent use. Its rules are fixed,
+// except that lists can be edited and that a rule with a duration comes to an end.
+type Policy struct {
+	commands    globRules
+	domains     globRules
+	connections connectionRules
+	selectors   selectorRules
+	lists       listRules
 
-type lifetime struct{}
-
-// Load reads policy.d and lists in configDir. A missing folder holds no rules.
-func Load(configDir string) (p *Policy, warnings []error, err error) { return &Policy{}, nil, nil }
-
-// TakeOver makes p the daemon's policy, before its first use. previous is nil at the start.
-func (p *Policy) TakeOver(previous *Policy, stateDir string, now time.Time) error { return nil }
-
-// Run keeps p current until ctx ends, and calls changed when its verdicts have changed.
-func (p *Policy) Run(ctx context.Context, changed func(), problem func(error)) {}
-
-// Begin starts the rules with a duration, for a policy that judges old logs.
-func (p *Policy) Begin(now time.Time) {}
+	names     map[string][]*lifetime // the rules of policy.d; a nil lifetime never ends
+	statePath string
+}
 
 // Empty reports whether there is no rule at the moment.
-func (p *Policy) Empty() bool { return true }
+func (p *Policy) Empty() bool {
+	facts := p.lists.facts()
+	return len(p.names) == 0 && !facts.agents && !facts.hosts
+}
 
 // NeedsHostnames reports whether a rule asks for the client's name at the moment.
-func (p *Policy) NeedsHostnames() bool { return false }
+func (p *Policy) NeedsHostnames() bool { return len(p.domains.verdicts) > 0 || p.lists.facts().hosts }
+
+// Lists returns the regex lists. An edit to them changes the verdicts at once.
+func (p *Policy) Lists() *regexlist.Store { return p.lists.store }
 
 // KernelBlocks returns the prefixes that are denied whatever they ask for.
-func (p *Policy) KernelBlocks() []netip.Prefix { return nil }
+func (p *Policy) KernelBlocks() []netip.Prefix { return p.connections.deniedSources() }
 
-// Address judges a client of which only the address is known.
-func (p *Policy) Address(addr netip.Addr) *Verdict { return nil }
+// Address judges a client of which only the address is known. Settle the result.
+func (p *Policy) Address(addr netip.Addr) *Verdict { return p.connections.client(addr, nil) }
 
-// Hostname judges a client by its forward-confirmed name, which is empty if it has none.
-func (p *Policy) Hostname(addr netip.Addr, confirmedName string) *Verdict { return nil }
+// Hostname judges a client by its address and its forward-confirmed name, which is empty if it has
+// none. Settle the result.
+func (p *Policy) Hostname(addr netip.Addr, confirmedName string) *Verdict {
+	byName := stronger(p.domains.name(confirmedName), p.lists.host(p.lists.store.Check, addr, confirmedName))
+	return p.connections.client(addr, byName)
+}
 
-// Has reports whether the rule that a Verdict.Rule names is in force.
-func (p *Policy) Has(rule string) bool { return false }
+// Has reports whether the rule that a Verdict.Rule names still stands behind its decisions.
+func (p *Policy) Has(rule string) bool {
+	return slices.ContainsFunc(p.names[rule], (*lifetime).stands) || p.lists.has(rule)
+}
 
-// Settle returns the verdict that holds at now, and uses up a rule that holds once.
-func (v *Verdict) Settle(now time.Time) *Verdict { return v }
-
-// Checker judges requests. It is not safe for concurrent use.
-type Checker struct{}
-
-// NewChecker returns a checker for one goroutine.
-func (p *Policy) NewChecker() *Checker { return &Checker{} }
-
-// Request returns the verdict on a request, or nil.
-func (c *Checker) Request(r *Request) *Verdict { return nil }
-
-// Refusal returns why the gate must refuse a request, or nil.
-func (c *Checker) Refusal(r *Request, now time.Time) *Verdict { return nil }
+// Explain returns each language's answer for a request from a client with a confirmed name, the
+// strongest first. It uses up no rule and sets no access time.
+func (p *Policy) Explain(r *Request, confirmedName string, now time.Time) []*Verdict {
+	c := p.NewChecker()
+	verdicts := []*Verdict{
+		c.connection(r, nil).at(now, func(*Verdict) bool { return false }),
+		p.domains.name(confirmedName),
+		c.command(r),
+		c.selector(r),
+	}
+	if r.hasAgent() {
+		match, _ := p.lists.store.Peek(agentsList, r.Agent)
+		verdicts = append(verdicts, listVerdict(match, Exempt))
+	}
+	if r.Addr.IsValid() || confirmedName != "" {
+		verdicts = append(verdicts, p.lists.host(p.lists.store.Peek, r.Addr, confirmedName))
+	}
+	verdicts = slices.DeleteFunc(verdicts, func(v *Verdict) bool { return v == nil })
+	slices.SortStableFunc(verdicts, func(a, b *Verdict) int { return b.strength() - a.strength() })
+	return verdicts
+}

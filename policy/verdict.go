@@ -45,6 +45,7 @@ type Verdict struct {
 	// A verdict that depends on a rule with a duration holds while that lasts, and then gives way.
 	while     *lifetime
 	otherwise *Verdict
+	own       bool // that rule gave this verdict, and did not just keep another from giving one
 }
 
 // Place returns file:line.
@@ -60,12 +61,58 @@ type Request struct {
 	Host   []byte // the site, without a port
 	Target []byte // as sent
 	Agent  []byte
+	// AgentKnown says that an empty Agent means that the client sent none, not that it was not logged.
+	AgentKnown bool
+}
+
+func (r *Request) hasAgent() bool { return r.AgentKnown || len(r.Agent) > 0 }
+
+// Settle returns the verdict that holds at now, or nil, and uses up a rule that holds once. Call it
+// for requests in their order, and the result does not depend on who checked them when. v may be nil.
+func (v *Verdict) Settle(now time.Time) *Verdict {
+	return v.at(now, func(*Verdict) bool { return true })
+}
+
+func (v *Verdict) at(now time.Time, usesUp func(*Verdict) bool) *Verdict {
+	for ; v != nil && v.while != nil; v = v.otherwise {
+		left, holds := v.while.holdsAt(now, usesUp(v))
+		if !holds {
+			continue
+		}
+		if v.Action == None {
+			return nil
+		}
+		settled := *v
+		settled.while, settled.otherwise = nil, nil
+		if v.own && left > 0 && (v.For == 0 || left < v.For) {
+			settled.For = left
+		}
+		return &settled
+	}
+	return v
+}
+
+// strength orders verdicts. Of two with the same action, the one about the client wins.
+func (v *Verdict) strength() int {
+	if v.Client {
+		return 2*int(v.Action) + 1
+	}
+	return 2 * int(v.Action)
 }
 
 // stronger returns the verdict that wins, which is a if they are level.
 func stronger(a, b *Verdict) *Verdict {
-	if a == nil || b != nil && (b.Action > a.Action || b.Action == a.Action && b.Client && !a.Client) {
+	if a == nil || b != nil && b.strength() > a.strength() {
 		return b
 	}
 	return a
+}
+
+// reason puts a verdict into words.
+func reason(action Action, rule, description string) string {
+	outcomes := [...]string{Exempt: "exempted", Allow: "allowed", Grey: "throttled", Block: "blocked"}
+	if description != "" {
+		rule += ": " + description
+	}
+	return outcomes[action] + " by rule " + rule
 }

@@ -1,0 +1,145 @@
+package connection
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/gaissmai/bart"
+)
+
+// Set applies rules in their order: by name, the first match that denies or has precedence wins,
+// and otherwise the last match that allows. It is immutable and safe for concurrent use.
+//
+// A Set keeps no time. Its user knows which rules still hold, and steps past the others.
+type Set struct {
+	rules      []*Rule // the strongest first; a rule's index is its rank
+	all        index
+	exceptions index // rules that allow some requests of a client, and may outrank a denial
+}
+
+// NewSet orders the enabled rules.
+func NewSet(rules []*Rule) *Set {
+	byName := slices.DeleteFunc(slices.Clone(rules), func(r *Rule) bool { return !r.Enabled })
+	slices.SortStableFunc(byName, func(a, b *Rule) int { return cmp.Compare(a.Name, b.Name) })
+	s := &Set{rules: slices.DeleteFunc(slices.Clone(byName), func(r *Rule) bool { return !r.decisive() })}
+	for _, rule := range slices.Backward(byName) {
+		if !rule.decisive() {
+			s.rules = append(s.rules, rule)
+		}
+	}
+	s.all.build(s.rules, func(*Rule) bool { return true })
+	s.exceptions.build(s.rules, func(r *Rule) bool { return r.Action == Allow && r.Precedence && !r.OnSourceAlone() })
+	return s
+}
+
+// Rules returns the enabled rules, the strongest first. A rule's index is its rank.
+func (s *Set) Rules() []*Rule { return s.rules }
+
+// Match returns the rule that decides c, or nil.
+func (s *Set) Match(c *Connection) *Rule {
+	if rank, ok := s.Next(c, 0); ok {
+		return s.rules[rank]
+	}
+	return nil
+}
+
+// Next returns the rank of the strongest rule that matches c, among those from a rank on. It
+// allocates nothing.
+func (s *Set) Next(c *Connection, from int) (rank int, ok bool) {
+	rank = len(s.rules)
+	for ranks := range s.all.candidates(c.Source) {
+		start, _ := slices.BinarySearch(ranks, from)
+		for _, candidate := range ranks[start:] {
+			if candidate >= rank {
+				break
+			}
+			if rule := s.rules[candidate]; passes(rule.sourceTests, c) && passes(rule.otherTests, c) {
+				rank = candidate
+			}
+		}
+	}
+	return rank, rank < len(s.rules)
+}
+
+// Excepted reports whether a rule that is stronger than rank could allow another connection
+// from the source of c.
+func (s *Set) Excepted(c *Connection, rank int) bool {
+	for ranks := range s.exceptions.candidates(c.Source) {
+		for _, candidate := range ranks {
+			if candidate < rank && passes(s.rules[candidate].sourceTests, c) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// DeniedSources returns prefixes from which the rules that hold deny every connection. It leaves
+// out any address that a stronger rule might allow.
+func (s *Set) DeniedSources(holds func(rank int) bool) []netip.Prefix {
+	var denied []netip.Prefix
+	var allowed bart.Lite
+	for rank, rule := range s.rules {
+		if !rule.decisive() || !holds(rank) {
+			continue
+		}
+		if rule.Action == Allow {
+			if rule.sources == nil {
+				break
+			}
+			for _, prefix := range rule.sources.prefixes {
+				allowed.Insert(prefix)
+			}
+		} else if rule.OnSourceAlone() && len(rule.sourceTests) == 0 && rule.Duration != Once {
+			for _, prefix := range rule.sources.prefixes {
+				denied = appendWithout(denied, prefix, &allowed)
+			}
+		}
+	}
+	slices.SortFunc(denied, netip.Prefix.Compare)
+	return slices.Compact(denied)
+}
+
+// index finds the rules whose source prefixes admit an address.
+type index struct {
+	anywhere []int
+	byPrefix bart.Table[*bucket]
+}
+
+// bucket holds the ranks, ascending, of the rules that name one prefix.
+type bucket struct {
+	ranks []int
+	wider *bucket
+}
+
+func (x *index) build(rules []*Rule, wanted func(*Rule) bool) {
+	ranks := map[netip.Prefix][]int{}
+	for rank, rule := range rules {
+		switch {
+		case !wanted(rule):
+		case rule.sources == nil:
+			x.anywhere = append(x.anywhere, rank)
+		default:
+			for _, prefix := range rule.sources.prefixes {
+				ranks[prefix] = append(ranks[prefix], rank)
+			}
+		}
+	}
+	widestFirst := func(a, b netip.Prefix) int { return a.Bits() - b.Bits() }
+	for _, prefix := range slices.SortedFunc(maps.Keys(ranks), widestFirst) {
+		wider, _ := x.byPrefix.LookupPrefix(prefix)
+		x.byPrefix.Insert(prefix, &bucket{ranks[prefix], wider})
+	}
+}
+
+func (x *index) candidates(addr netip.Addr) iter.Seq[[]int] {
+	return func(yield func([]int) bool) {
+		b, _ := x.byPrefix.Lookup(plain(addr))
+		for ranks := x.anywhere; yield(ranks) && b != nil; b = b.wider {
+			ranks = b.ranks
+		}
+	}
+}
