@@ -155,7 +155,7 @@ rules:
   - id: settings-file
     group: probe
     description: Looked for a file of settings or build data that the site does not publish
-    pattern: '(?i)/(?:(?:config|configuration|settings|secrets?|credentials|database|parameters|application|appsettings|aws|env|serverless|docker-compose|service-?account)(?:[._-][a-z]+)?\.(?:json|ya?ml|ini|toml|properties|py|inc|env)|web\.config|dockerfile|composer\.(?:json|lock)|package(?:-lock)?\.json|(?:error|debug|access)[._]log|(?:server|private|privkey)\.(?:key|pem)|gitconfig|credentials|\.(?:htaccess|ds_store|gitignore|gitmodules|gitlab-ci\.yml|travis\.yml|bashrc|profile))$|/(?:WEB-INF|META-INF|\.idea|\.vscode|\.config|\.github)/|\.env$'
+    pattern: '(?i)/(?:(?:config|configuration|settings|secrets?|credentials|database|parameters|application|appsettings|aws|env|serverless|docker-compose|service-?account)(?:[._-][a-z]+)?\.(?:json|ya?ml|ini|toml|properties|py|inc|env)|web\.config|dockerfile|composer\.(?:json|lock)|package(?:-lock)?\.json|(?:error|debug|access)[._]log|(?:server|private|privkey)\.(?:key|pem)|gitconfig|credentials|\.(?:htaccess|ds_store|gitignore|gitmodules|gitlab-ci\.yml|travis\.yml|bashrc|profile))$|/(?:WEB-INF|META-INF|\.idea|\.vscode|\.config|\.github)/|[/._]env(?:\.[a-z.]+)?$|^/(?:var/(?:www|log|lib)|usr/(?:share|local)|etc/(?:nginx|apache2|httpd|mysql|ssh))/'
     status_codes: [404, 301, 302, 400, 403, 444]
     score: 9
     weak: true
@@ -428,7 +428,7 @@ rules:
     methods: [POST]
     status_codes: [401, 403, 422, 429]
     rate_limit: 12/day
-    burst: 12
+    burst: 10
     score: 10
     lasting: true
     examples:
@@ -445,7 +445,7 @@ rules:
     methods: [POST]
     status_codes: [200]
     rate_limit: 12/day
-    burst: 12
+    burst: 10
     score: 10
     lasting: true
     examples:

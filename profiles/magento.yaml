@@ -11,7 +11,7 @@ rules:
     methods: [POST]
     status_codes: [401, 400]
     rate_limit: 12/day
-    burst: 12
+    burst: 10
     score: 10
     lasting: true
     examples:

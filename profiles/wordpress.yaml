@@ -13,7 +13,7 @@ rules:
     methods: [POST]
     status_codes: [200, 301, 401, 403, 404, 429, 503]
     rate_limit: 12/day
-    burst: 12
+    burst: 10
     score: 10
     lasting: true
     examples:
@@ -29,12 +29,26 @@ rules:
       user_agent: '(?i)jetpack|wp-(?:android|iphone|desktop)|wc-(?:android|ios)|marsedit|live writer|ifttt|ulysses'
     methods: [POST]
     rate_limit: 24/day
-    burst: 10
+    burst: 8
     score: 10
     lasting: true
     examples:
       match: ["POST /xmlrpc.php 200", "POST //xmlrpc.php 405"]
       miss: ["GET /xmlrpc.php?rsd", "POST /xmlrpc.php?for=jetpack&token=a", "POST /xmlrpc.php agent=wp-iphone/25.1"]
+
+  - id: wordpress-extra-slash
+    group: evasion
+    description: Put an extra slash before a WordPress address, to slip past rules that block it
+    match_target: raw_target
+    pattern: '(?i)//(?:xmlrpc\.php|\?author=|wp-json/wp/v2/users)'
+    unless:
+      query_string: '[?&]for=jetpack'
+      referer: '^https?://[^/]+/.'
+      user_agent: '(?i)jetpack|wp-(?:android|iphone|desktop)|wordpress/|bot|crawl|spider'
+    score: 8
+    examples:
+      match: ["POST //xmlrpc.php", "//?author=1 301"]
+      miss: ["POST /xmlrpc.php", "POST //xmlrpc.php?for=jetpack"]
 
   # Anyone can claim to be Jetpack or the app, so they have a limit too.
   - id: wordpress-xmlrpc-flood
@@ -105,7 +119,7 @@ rules:
     description: Searched folder after folder for a WordPress site, or one that is not yet set up
     pattern: '(?i)/(?:wlwmanifest\.xml|wp-includes/id3/license\.txt|wp-admin/(?:install|setup-config)\.php)$'
     unless: {referer: '/wp-admin/'}
-    score: 12
+    score: 18
     weak: true
     distinct: true
     lasting: true

@@ -67,8 +67,8 @@ func (a *Analyzer) Analyze(r *accesslog.Record, f *Facts) {
 			f.traits |= traitSignIn
 		}
 	}
-	if (f.matches > 0 || f.has(traitMiss)) && a.isRobot(r.Agent) {
-		f.traits |= traitRobot
+	if f.matches > 0 || f.has(traitMiss) {
+		f.traits |= a.agentTraits(r)
 	}
 }
 
@@ -92,19 +92,19 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 	result := a.matcher.Match(&a.request)
 	f.Exempt = result.Safe
 	expected := false
-	var bestHint *rule
+	var strongest *rule
 	for _, index := range result.Rules {
 		rule := &a.rules[index]
 		expected = expected || rule.effect == effectExpect
 		f.Exempt = f.Exempt || rule.effect == effectExempt
-		if rule.hint() && (bestHint == nil || rule.points > bestHint.points) {
-			bestHint = rule
+		if (rule.hint() || rule.proof()) && (strongest == nil || rule.outweighs(strongest)) {
+			strongest = rule
 		}
 	}
 	summary.excused = expected
 	for _, index := range result.Rules {
 		rule := &a.rules[index]
-		if rule.effect < effectLog || expected && rule.Weak || rule.hint() && rule != bestHint {
+		if rule.effect < effectLog || expected && rule.Weak || rule.hint() && rule != strongest {
 			continue
 		}
 		a.keep(f, index)
@@ -156,11 +156,17 @@ func noteReferer(r *accesslog.Record, f *Facts) (deep bool) {
 // robotWords are in the agents of crawlers and link checkers, which meet dead links in bulk.
 var robotWords = words("bot", "crawl", "spider", "+http", "link", "check", "feed", "rss", "archiv", "lychee", "preview")
 
-func (a *Analyzer) isRobot(agent []byte) bool {
+func (a *Analyzer) agentTraits(r *accesslog.Record) trait {
 	const longestRealAgent = 512
-	a.lowered = append(a.lowered[:0], agent[:min(len(agent), longestRealAgent)]...)
+	if len(r.Agent) == 0 && !r.Bare {
+		return traitNameless
+	}
+	a.lowered = append(a.lowered[:0], r.Agent[:min(len(r.Agent), longestRealAgent)]...)
 	for i, c := range a.lowered {
 		a.lowered[i] = lower(c)
 	}
-	return containsAny(a.lowered, robotWords)
+	if containsAny(a.lowered, robotWords) {
+		return traitRobot
+	}
+	return 0
 }

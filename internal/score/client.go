@@ -34,9 +34,10 @@ type record struct {
 	excuseAge int32 // since the first excused request
 	holdLeft  int32 // of the pause in decay
 
-	evidence uint32 // the number of its latest entry in the journal
-	state    uint8  // the scoring.IPState that the score calls for
-	excused  uint8
+	evidence  uint32 // the number of its latest entry in the journal
+	state     uint8  // the scoring.IPState that the score calls for
+	excused   uint8
+	redirects uint8 // in a row, for the path of its latest request
 
 	bucketRules  [bucketCount]uint16
 	bucketLevels [bucketCount]float32

@@ -103,6 +103,7 @@ func (e *Engine) Request(addr netip.Addr, r *accesslog.Record, f *Facts) *Outcom
 	if f.has(traitSuccess) {
 		e.credit(c, f)
 	}
+	samePath := c.lastPath == uint16(f.path)
 	c.lastPath = uint16(f.path)
 	if f.Exempt {
 		return nil
@@ -112,7 +113,10 @@ func (e *Engine) Request(addr netip.Addr, r *accesslog.Record, f *Facts) *Outcom
 		return nil
 	}
 	j := e.open(c, addr, r)
-	j.judge(f, tooFast)
+	j.judge(f, samePath)
+	if tooFast {
+		j.applyFlood(f)
+	}
 	return j.close()
 }
 

@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	whyRecalled    = "Did the like before, and that still counts"
-	whyPrefix      = "Many neighbouring addresses were doing the same"
-	whyDistributed = "Many unrelated addresses were doing the same"
+	whyRecalled     = "Did the like before, and that still counts"
+	whyStillMissing = "Went on to ask for more pages that do not exist"
+	whyPrefix       = "Many neighbouring addresses were doing the same"
+	whyDistributed  = "Many unrelated addresses were doing the same"
 )
 
 var whySignal = map[scoring.SignalType]string{

@@ -31,6 +31,8 @@ const (
 	traitMiss                         // not found or refused, and not expected to be
 	traitFaint                        // a kind of miss that ordinary software makes in bulk
 	traitRobot                        // the agent says that it is a crawler or link checker
+	traitNameless                     // it has no agent, in a log that would show one
+	traitRedirect                     // answered with a redirect
 	traitEmbeddable                   // a page of any site could have made a browser send it
 	traitLinkable                     // found, at a place where a site may list its users' files
 	traitDisguised                    // the path is spelled in a needlessly odd way

@@ -12,36 +12,49 @@ const (
 	floodPoints = 10
 )
 
-// judge finds the signals in a request that is not ordinary.
-func (j *judgement) judge(f *Facts, tooFast bool) {
+// judge finds the signals in what a request asks for.
+func (j *judgement) judge(f *Facts, samePath bool) {
 	c := j.client
 	fresh := (f.matches > 0 || f.has(traitMiss)) && c.seen.add(f.path)
 	// A page that the client really loaded may ask for anything, and that is the site's doing.
 	led := c.use >= enoughUse && j.fromThisSite(f)
-	if fresh && (f.has(traitMiss) && !led || j.anyProbing(f)) {
+	probing := j.anyProbing(f)
+	j.excused = probing && j.excuse(f, fresh)
+	j.followed = c.followsRedirect(samePath, f.has(traitRedirect))
+	if fresh && !j.excused && (probing || f.has(traitMiss) && !led) {
 		j.fail()
 	}
-	if f.matches > 0 {
-		j.settle(&c.record)
-		j.excused = j.anyProbing(f) && j.excuse(f, fresh)
-		for _, index := range f.Rules() {
-			if int(index) < len(j.rules) {
-				j.applyRule(index, f, fresh)
-			}
+	j.settle(&c.record)
+	for _, index := range f.Rules() {
+		if int(index) < len(j.rules) {
+			j.applyRule(index, f)
 		}
-		j.applyDisguise(f)
-		j.applyCrowds(f)
 	}
+	j.applyDisguise(f)
+	j.applyCrowds(f)
 	if fresh && f.has(traitMiss) && !j.excused {
-		j.applyMiss(led || f.has(traitFaint|traitRobot))
+		j.applyMiss(led || f.has(traitFaint|traitRobot), probing)
 	}
 	if f.has(traitOddMethod) {
 		j.fail()
 		j.add(finding{signal: scoring.SignalMethodAbuse, points: float32(j.config.MethodPoints)})
 	}
-	if tooFast {
-		j.applyFlood(f)
+}
+
+// followsRedirect reports whether a request only repeats the one before at the place that it was sent
+// to, as from http to https and on to www.
+func (r *record) followsRedirect(samePath, redirected bool) bool {
+	const longestChain = 2
+	follows := samePath && r.redirects > 0 && r.redirects <= longestChain
+	switch {
+	case !redirected:
+		r.redirects = 0
+	case samePath:
+		r.redirects = min(r.redirects, longestChain) + 1
+	default:
+		r.redirects = 1
 	}
+	return follows
 }
 
 func (j *judgement) anyProbing(f *Facts) bool {
@@ -85,9 +98,9 @@ func (j *judgement) excuse(f *Facts, fresh bool) bool {
 	return true
 }
 
-func (j *judgement) applyRule(index uint16, f *Facts, fresh bool) {
+func (j *judgement) applyRule(index uint16, f *Facts) {
 	r, c := &j.rules[index], j.client
-	if r.Distinct && !fresh {
+	if j.followed && r.proof() || r.Distinct && !c.seen.add(f.path+r.salt) {
 		return
 	}
 	enforced := r.effect >= effectScore
@@ -125,13 +138,16 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 	}
 	if r.Weak {
 		found.points *= j.client.doubt()
-		if f.has(traitRobot) && r.probing() {
-			found.points *= faint
-			found.lasting = false
-		}
+	}
+	switch {
+	case r.hint() && f.has(traitRobot):
+		found.points *= faint
+		found.lasting = false
+	case r.hint() && f.has(traitNameless):
+		found.points *= 2
 	}
 	j.add(found)
-	if r.probing() && !r.Weak {
+	if r.probing() && (!r.Weak || whole(found.points) >= j.config.Thresholds.Suspect) {
 		j.probePoints += found.points
 	}
 	if !r.Weak && !j.excused {
@@ -159,13 +175,20 @@ func (j *judgement) applyDisguise(f *Facts) {
 	})
 }
 
-func (j *judgement) applyMiss(isFaint bool) {
-	weight := float32(1)
+// applyMiss scores the misses beyond the allowance. A client that has been probing has no allowance,
+// so that the parts of a scan that no rule knows count too.
+func (j *judgement) applyMiss(isFaint, scoredByRule bool) {
+	c, weight := j.client, float32(1)
 	if isFaint {
 		weight = faint
 	}
-	if pour(&j.client.debt, weight, float32(j.config.MissBurst)) {
-		j.add(finding{signal: scoring.Signal404Burst, points: weight * float32(j.config.MissPoints)})
+	found := finding{signal: scoring.Signal404Burst, points: weight * float32(j.config.MissPoints)}
+	switch {
+	case pour(&c.debt, weight, float32(j.config.MissBurst)):
+		j.add(found)
+	case !isFaint && !scoredByRule && whole(c.memory) >= j.config.Thresholds.Suspect:
+		found.points, found.why, found.lasting = found.points*c.doubt(), whyStillMissing, true
+		j.add(found)
 	}
 }
 

@@ -18,6 +18,7 @@ type judgement struct {
 	discount   float32 // on all evidence
 	strictness float32 // divides the thresholds
 	excused    bool    // someone else may have chosen the URL
+	followed   bool    // it repeats the request before, which was redirected
 	failed     bool
 	aggressive bool
 

@@ -14,6 +14,7 @@ type rule struct {
 	aggressive bool
 	perSecond  float32 // 0 if the rule has no rate
 	burst      float32
+	salt       uint32 // sets its paths apart from those of other rules
 }
 
 // effect is what a match does, once action and group mode are both known. When a request matches
@@ -48,6 +49,7 @@ func compileRules(set *profiles.Set, c Config) []rule {
 			effect:     effectOf(source, group.Mode, c.Features.PathScoring),
 			state:      actionStates[source.Action],
 			points:     float32(float64(source.Score) * group.Multiplier),
+			salt:       hash([]byte(source.ID)),
 			aggressive: group.Mode == scoring.GroupModeAggressive,
 		}
 		if count, per := source.Rate(); count > 0 {
@@ -101,6 +103,18 @@ func (r *rule) probing() bool {
 	return r.Group == profiles.GroupProbe || r.Group == profiles.GroupEvasion
 }
 
-// hint reports whether the rule is weak evidence in itself, and not by its rate. Several hints in one
-// request say the same thing, so only the strongest counts.
+// hint reports whether a match is weak evidence in itself, and not by its rate. Hints in one request
+// say the same thing, so one counts only if no other hint or proof outweighs it.
 func (r *rule) hint() bool { return r.Weak && r.perSecond == 0 && r.effect == effectScore }
+
+// proof reports whether a match is a probe, whatever else the client does.
+func (r *rule) proof() bool {
+	return !r.Weak && r.perSecond == 0 && r.effect == effectScore && r.probing()
+}
+
+func (r *rule) outweighs(other *rule) bool {
+	if r.Weak != other.Weak {
+		return other.Weak
+	}
+	return r.points > other.points
+}

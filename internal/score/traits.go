@@ -74,6 +74,9 @@ func matchTraits(r *accesslog.Record, path []byte) (traits trait) {
 	if succeeded(r.Status) && (bytes.Count(path, []byte("/")) > 1 || bytes.IndexByte(r.Target, '?') >= 0) {
 		traits |= traitLinkable
 	}
+	if r.Status >= http.StatusMovedPermanently && r.Status < http.StatusBadRequest && !succeeded(r.Status) {
+		traits |= traitRedirect
+	}
 	if disguised(sentPath(r.Target)) {
 		traits |= traitDisguised
 	}
