@@ -92,8 +92,9 @@ func (e *Engine) Sweep(now int64) {
 		return
 	}
 	e.swept = now
-	for range min(int64(e.clients.count)*passed/round+1, mostAtOnce) {
-		if e.clients.count == 0 {
+	toKeep := int64(e.clients.count)*passed/round + 1
+	for range mostAtOnce {
+		if e.clients.count == 0 || toKeep == 0 {
 			return
 		}
 		if e.sweepAt >= e.clients.count {
@@ -103,6 +104,7 @@ func (e *Engine) Sweep(now int64) {
 			e.clients.remove(e.sweepAt)
 		} else {
 			e.sweepAt++
+			toKeep--
 		}
 	}
 }
