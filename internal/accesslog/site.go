@@ -24,7 +24,8 @@ func SiteFromPath(path string) string {
 				name = bare
 			}
 		}
-		if isHostName([]byte(name)) {
+		// No top-level domain has a digit, as the name of a temporary folder may.
+		if isHostName([]byte(name)) && (!strings.ContainsAny(filepath.Ext(name), "0123456789") || strings.HasPrefix(filepath.Ext(name), ".xn--")) {
 			return name
 		}
 		path = filepath.Dir(path)

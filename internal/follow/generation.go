@@ -165,6 +165,8 @@ func (f *Follower) identify(file *file) error {
 			return err
 		}
 		own, l.unsaved = f.addGeneration(l, state), true
+		// A whole generation may have come and gone in a file that was never seen to hold a line.
+		l.raced = l.raced || !l.position.AtEnd
 	}
 	file.generation = own
 	return nil

@@ -26,6 +26,7 @@ type log struct {
 
 	queued  bool
 	stale   bool  // files may have come, gone or moved
+	raced   bool  // the last survey may have missed a file
 	unsaved bool  // the position has changed since the last batch
 	settled int64 // becomes position.Since once all files are read
 	lag     int64
@@ -80,7 +81,7 @@ func (f *Follower) serve(l *log) (backlog bool) {
 	if l.position.AtEnd && !slices.ContainsFunc(l.files, func(file *file) bool { return file.failed && file.matched }) {
 		l.position.AtEnd, l.unsaved = false, true
 	}
-	if trouble == "" {
+	if trouble == "" && !l.raced {
 		l.position.Since = max(l.position.Since, l.settled)
 	}
 	f.retire(l)
@@ -120,6 +121,7 @@ func (f *Follower) setLag(l *log, lag int64) {
 // changed asks the file system whether the log needs a turn.
 func (l *log) changed(now time.Time) bool {
 	grown := false
+	l.stale = l.stale || l.raced
 	for _, file := range l.files {
 		info, err := file.stat()
 		touched := info.size != file.size || info.modified != file.modified

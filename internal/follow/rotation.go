@@ -118,7 +118,8 @@ func (f *Follower) surveyRotated(l *log) {
 		}
 	}
 	// A listing that raced with a rotation may have missed a file.
-	if info, err := lstat(folder); err == nil && info.modified == list.modified {
+	info, err := lstat(folder)
+	if l.raced = err == nil && info.modified != list.modified; err == nil && !l.raced {
 		l.settled = list.taken.Add(-timestampSlack).UnixNano()
 	}
 }
