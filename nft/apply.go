@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Apply makes the changes in one transaction. They must be normalized, and each for a client of
+// Apply makes the changes as one batch. They must be normalized, and each for a client of
 // its own. After an error, any of them may have been made, and all are safe to repeat.
 func (t *Table) Apply(changes []Change) error {
 	t.mu.Lock()
@@ -57,9 +57,7 @@ func (t *Table) carryOut(plans ...plan) error {
 	}
 	attempt := func(c caution) error {
 		var b batch
-		for _, p := range plans {
-			p.encode(&b, c)
-		}
+		b.encode(c, plans...)
 		return t.commit(&b)
 	}
 	err := attempt(trusting)

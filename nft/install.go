@@ -72,7 +72,7 @@ func (t *Table) install(r *Ruleset) error {
 		edits.rewrite(sets[f.name(neverBlockSet)], permanent(r.NeverBlock, f))
 		edits.rewrite(sets[f.name(policySet)], permanent(r.PolicyBlock, f))
 	}
-	edits.encode(&b, trusting)
+	b.encode(trusting, edits)
 	if err := t.commit(&b); err != nil {
 		return err
 	}

@@ -51,10 +51,14 @@ type caution bool
 
 const trusting, careful caution = false, true
 
-// encode writes all additions before any removal, so that a client is never in neither set even
-// where the batch has to be cut.
-func (p plan) encode(b *batch, c caution) {
-	for _, e := range p {
+// encode writes the additions, and the removals in a later transaction. In one, a packet could look
+// at its client's new set just before the commit and at the old one just after, and be in neither.
+func (b *batch) encode(c caution, plans ...plan) {
+	var edits []*edit
+	for _, p := range plans {
+		edits = slices.AppendSeq(edits, maps.Values(p))
+	}
+	for _, e := range edits {
 		switch {
 		case e.flush:
 			b.flush(e.set)
@@ -66,7 +70,8 @@ func (p plan) encode(b *batch, c caution) {
 		}
 		b.renew(e.set, e.renewed)
 	}
-	for _, e := range p {
+	b.mustCut()
+	for _, e := range edits {
 		for chunk := range slices.Chunk(e.removed, elementsPerMessage) {
 			b.remove(e.set, chunk)
 			b.mayCut()
