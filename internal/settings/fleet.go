@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
@@ -28,12 +27,6 @@ func (s *Settings) fleetKeys() []key {
 		return text, nil
 	})
 	url.redact = fleetconf.RedactURL
-	file := func(text string) (string, error) {
-		if text == "" || filepath.IsAbs(text) {
-			return text, nil
-		}
-		return filepath.Join(s.Places.ConfigDir(), text), nil
-	}
 	keys := []key{
 		url,
 		textKey("HTTP_BOTGUARD_FLEET_NAME", &fleet.Name, func(text string) (string, error) {
@@ -42,10 +35,10 @@ func (s *Settings) fleetKeys() []key {
 			}
 			return text, fleetconf.CheckName(text)
 		}),
-		textKey("HTTP_BOTGUARD_FLEET_CREDENTIALS_FILE", &fleet.CredentialsFile, file),
-		textKey("HTTP_BOTGUARD_FLEET_CA_FILE", &fleet.CAFile, file),
-		textKey("HTTP_BOTGUARD_FLEET_CERT_FILE", &fleet.CertFile, file),
-		textKey("HTTP_BOTGUARD_FLEET_KEY_FILE", &fleet.KeyFile, file),
+		s.pathKey("HTTP_BOTGUARD_FLEET_CREDENTIALS_FILE", &fleet.CredentialsFile),
+		s.pathKey("HTTP_BOTGUARD_FLEET_CA_FILE", &fleet.CAFile),
+		s.pathKey("HTTP_BOTGUARD_FLEET_CERT_FILE", &fleet.CertFile),
+		s.pathKey("HTTP_BOTGUARD_FLEET_KEY_FILE", &fleet.KeyFile),
 		intKey("HTTP_BOTGUARD_FLEET_REPLICAS", &fleet.Replicas, 0, 5),
 		newKey("HTTP_BOTGUARD_FLEET_BAN_RATE", &fleet.BanRate, ratespec.Parse, ratespec.Rate.String),
 		intKey("HTTP_BOTGUARD_FLEET_BAN_BURST", &fleet.BanBurst, 1, 100_000_000),
