@@ -39,6 +39,8 @@ type Host interface {
 	ReceiveRequests(ctx context.Context, requests []decision.Request) error
 	// Decisions visits the latest decision of every client that the host remembers.
 	Decisions(ctx context.Context, visit func(*decision.Decision)) error
+	// Log writes a line for the operator.
+	Log(level, message string)
 }
 
 // Fleet is one host's membership. Its methods are safe for concurrent use.
@@ -77,26 +79,28 @@ type session struct {
 	caughtUp         chan struct{} // closed once the stream has been read to its end
 }
 
-// New returns a member that does nothing until Run. saved is the last position that host was given.
-func New(config fleetconf.Config, host Host, saved []byte) *Fleet {
-	f := &Fleet{
+// New returns a member that does nothing until Run.
+func New(config fleetconf.Config, host Host) *Fleet {
+	return &Fleet{
 		config:   config,
 		host:     host,
 		dial:     new(net.Dialer).DialContext,
 		backlog:  newBacklog(),
 		requests: newRequestQueue(),
 		origins:  newOrigins(config),
-		trouble:  "connecting",
 	}
+}
+
+// Run takes part in the fleet until ctx ends. It outlasts every failure, which Status names. saved
+// is the last position that the host was given.
+func (f *Fleet) Run(ctx context.Context, saved []byte) {
+	f.mu.Lock()
 	if json.Unmarshal(saved, &f.position) != nil || f.position.Instance == "" {
 		f.position = position{Instance: strings.ToLower(rand.Text()[:8])}
 	}
-	f.self = sender{name: config.Name, instance: f.position.Instance}
-	return f
-}
+	f.self = sender{name: f.config.Name, instance: f.position.Instance}
+	f.mu.Unlock()
 
-// Run takes part in the fleet until ctx ends. It outlasts every failure, which Status names.
-func (f *Fleet) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		dropped := make(chan struct{}, 1)
 		conn, err := f.connect(ctx, dropped)
@@ -140,8 +144,9 @@ func (f *Fleet) runSession(ctx context.Context, conn *nats.Conn, dropped <-chan 
 			return err
 		}
 		f.mu.Lock()
-		f.session = s
+		f.session, f.trouble = s, ""
 		f.mu.Unlock()
+		f.host.Log("INFO", fmt.Sprintf("fleet: joined at %s as %s", conn.ConnectedAddr(), f.self.name))
 		tasks.Go(func() error { return f.receiveRequests(ctx, requests) })
 		for _, task := range []func(context.Context, *session) error{f.receiveDecisions, f.sendDecisions, f.sendRequests, f.beat} {
 			tasks.Go(func() error { return task(ctx, s) })
@@ -176,7 +181,9 @@ func (f *Fleet) fail(ctx context.Context, err error) {
 	f.mu.Lock()
 	f.session = nil
 	f.mu.Unlock()
-	f.noteTrouble(err)
+	if ctx.Err() == nil {
+		f.noteTrouble(err)
+	}
 	pause(ctx, retryDelay)
 }
 

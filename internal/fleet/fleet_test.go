@@ -56,7 +56,7 @@ func TestDecisionsArriveWholeAndNothingEchoes(t *testing.T) {
 	twin.decide(decide(5, scoring.StateGrey))
 	a.awaitState(5, scoring.StateGrey)
 	nstest.Eventually(t, "three members, two of one name", func() bool {
-		members, _ := b.Members(t.Context())
+		members := b.Overview(t.Context()).Hosts
 		return len(members) == 3 && members[1].Name == "a.example" && members[2].Self && !members[0].Silent
 	})
 }

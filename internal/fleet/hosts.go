@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -65,20 +64,34 @@ func (f *Fleet) beat(ctx context.Context, s *session) error {
 	}
 }
 
-// Members asks NATS for the hosts that were heard within the last week, and sorts them by name.
-func (f *Fleet) Members(ctx context.Context) ([]Member, error) {
+// Overview is this host's status, and the hosts that were heard within the last week, by name.
+type Overview struct {
+	Status
+	Hosts []Member `json:"hosts"`
+}
+
+// Overview asks NATS for the hosts. If that fails, the status says why.
+func (f *Fleet) Overview(ctx context.Context) Overview {
 	f.mu.Lock()
-	s, trouble := f.session, f.trouble
+	s := f.session
 	f.mu.Unlock()
+	overview := Overview{Status: f.Status(), Hosts: []Member{}}
 	if s == nil {
-		return nil, errors.New(trouble)
+		overview.Joined, overview.Problem = false, cmp.Or(overview.Problem, "still connecting to "+overview.URL)
+	} else if members, err := f.members(ctx, s); err != nil {
+		overview.Joined, overview.Problem = false, fmt.Sprintf("%s did not list the hosts: %v", overview.URL, err)
+	} else {
+		overview.Hosts = append(overview.Hosts, members...)
 	}
+	return overview
+}
+
+func (f *Fleet) members(ctx context.Context, s *session) ([]Member, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	// A stream of its own, because Info would race with the session's use of the shared one.
 	decisions, err := s.js.Stream(ctx, s.decisions.CachedInfo().Config.Name)
 	if err != nil {
-		return nil, fmt.Errorf("asking NATS: %w", err)
+		return nil, err
 	}
 	last := decisions.CachedInfo().State.LastSeq
 

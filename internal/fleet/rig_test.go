@@ -44,11 +44,11 @@ func newNode(t testing.TB, network *nstest.Host, config fleetconf.Config) *node 
 
 // start runs a new Fleet on what the node has saved.
 func (n *node) start() {
-	member := New(n.settings, n, n.saved)
+	member := New(n.settings, n)
 	member.dial = n.network.DialContext
 	ctx, cancel := context.WithCancel(n.t.Context())
-	done := make(chan struct{})
-	go func() { member.Run(ctx); close(done) }()
+	done, saved := make(chan struct{}), n.saved
+	go func() { member.Run(ctx, saved); close(done) }()
 	n.Fleet, n.stop = member, func() { cancel(); <-done }
 	n.t.Cleanup(n.stop)
 }
@@ -81,6 +81,8 @@ func (n *node) Decisions(_ context.Context, visit func(*decision.Decision)) erro
 	}
 	return nil
 }
+
+func (n *node) Log(string, string) {}
 
 func client(number int) decision.Client {
 	return decision.Address(netip.AddrFrom4([4]byte{240, byte(number >> 16), byte(number >> 8), byte(number)}))

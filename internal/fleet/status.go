@@ -95,7 +95,7 @@ func (f *Fleet) Status() Status {
 	defer f.mu.Unlock()
 	status.Joined, status.Lag, status.LastRefusal = f.session != nil, f.pending, f.lastRefusal
 	var problems []string
-	if !status.Joined {
+	if !status.Joined && f.trouble != "" {
 		problems = append(problems, fmt.Sprintf("not in touch with %s, so this host decides alone: %s", status.URL, safetext.Line(f.trouble)))
 	}
 	if time.Since(f.lastRefusal.Time) < refusalIsNews {
