@@ -94,7 +94,7 @@ func (l *loader) finishConnectionRules() {
 			c.temporary = append(c.temporary, c.lifetimes[rank])
 		}
 		v := &c.verdicts[rank]
-		l.register(v, c.lifetimes[rank])
+		l.register(v, namedRule{c.lifetimes[rank], v.Client})
 		if rule.MatchesEveryClient() {
 			l.warnEveryClient(v)
 		}

@@ -66,7 +66,7 @@ func (l *loader) readGlobRules(path, text string) error {
 }
 
 func (l *loader) addGlobRule(rule *glob.CompiledRule, byName Verdict) {
-	l.register(&byName, nil)
+	l.register(&byName, namedRule{})
 	byCommand := byName
 	if rule.Rule.Action == glob.ActionAllow {
 		byName.Action, byCommand.Action, byCommand.Client = Allow, Exempt, false

@@ -37,7 +37,7 @@ type loader struct {
 // Load reads policy.d and lists in configDir. A missing folder holds no rules. Each warning and
 // error names a file, a line and the cause.
 func Load(configDir string) (p *Policy, warnings []error, err error) {
-	p = &Policy{names: map[string][]*lifetime{}}
+	p = &Policy{names: map[string][]namedRule{}}
 	p.lists.store = regexlist.NewStore(filepath.Join(configDir, listsFolder))
 	l := &loader{dir: configDir, policy: p}
 	if err := errors.Join(l.readRulesFolder(), l.readLists()); err != nil {
@@ -102,11 +102,11 @@ func (l *loader) readYAML(path string) error {
 func ruleFile(path string) string { return filepath.Join(rulesFolder, filepath.Base(path)) }
 
 // register notes that a rule of this name is in force.
-func (l *loader) register(v *Verdict, life *lifetime) {
+func (l *loader) register(v *Verdict, rule namedRule) {
 	if len(l.policy.names[v.Rule]) == 1 {
 		l.warn(v, "has the name of another rule, so a decision cannot say which it was; rename one")
 	}
-	l.policy.names[v.Rule] = append(l.policy.names[v.Rule], life)
+	l.policy.names[v.Rule] = append(l.policy.names[v.Rule], rule)
 }
 
 func (l *loader) warn(about *Verdict, format string, args ...any) {

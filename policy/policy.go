@@ -25,8 +25,13 @@ type Policy struct {
 	selectors   selectorRules
 	lists       listRules
 
-	names     map[string][]*lifetime // the rules of policy.d; a nil lifetime never ends
+	names     map[string][]namedRule // the rules of policy.d
 	statePath string
+}
+
+type namedRule struct {
+	life      *lifetime // nil if it never ends
+	onAddress bool
 }
 
 // Empty reports whether there is no rule at the moment.
@@ -56,7 +61,16 @@ func (p *Policy) Hostname(addr netip.Addr, confirmedName string) *Verdict {
 
 // Has reports whether the rule that a Verdict.Rule names still stands behind its decisions.
 func (p *Policy) Has(rule string) bool {
-	return slices.ContainsFunc(p.names[rule], (*lifetime).stands) || p.lists.has(rule)
+	return slices.ContainsFunc(p.names[rule], func(r namedRule) bool { return r.life.stands() }) || p.lists.has(rule)
+}
+
+// Upholds is Has for a decision about one client. A rule on addresses must also still decide it.
+func (p *Policy) Upholds(rule string, addr netip.Addr) bool {
+	if named := p.names[rule]; len(named) == 1 && named[0].onAddress {
+		v := p.Address(addr)
+		return v != nil && v.Rule == rule
+	}
+	return p.Has(rule)
 }
 
 // Explain returns each language's answer for a request from a client with a confirmed name, the

@@ -172,6 +172,9 @@ func TestClients(t *testing.T) {
 	if got := fmt.Sprint(p.KernelBlocks()); got != "[192.0.2.16/28 192.0.2.32/27 192.0.2.64/26 192.0.2.128/25]" {
 		t.Errorf("KernelBlocks = %s", got)
 	}
+	if p.Upholds("3-network", visitor) || !p.Upholds("3-network", netip.MustParseAddr("192.0.2.99")) || !p.Upholds("wipe", visitor) {
+		t.Error("a rule on addresses must uphold the bans of just those that it covers")
+	}
 	for rule, want := range map[string]bool{"wipe": true, "3-network": true, "agents.tools:deny:sqlmap": true, "agents:deny:sqlmap": false, "gone": false} {
 		if p.Has(rule) != want {
 			t.Errorf("Has(%s) is not %v", rule, want)

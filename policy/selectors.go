@@ -77,7 +77,7 @@ func (l *loader) readSelectors(list yamlfile.Node, action Action) error {
 			v.Rule, v.Reason = allowlistRule, "not on the allowlist in "+v.File
 			rules.allowlist = append(rules.allowlist, selectorRule{parsed, v})
 		}
-		l.policy.names[v.Rule] = []*lifetime{nil}
+		l.policy.names[v.Rule] = []namedRule{{}}
 	}
 	return nil
 }

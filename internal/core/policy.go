@@ -21,8 +21,10 @@ func (c *Core) policyOnRequest(o *Observation) bool {
 		return false
 	case verdict.Action == policy.Exempt:
 		return true
+	case verdict.Action == policy.Probe && o.Facts.Asset:
+		return false // browsers ask for icons and the like by themselves
 	case verdict.Action == policy.Probe:
-		if !o.Refused && o.State != scoring.StateAllow {
+		if o.State != scoring.StateAllow {
 			c.outsideAllowlist(o, verdict)
 		}
 		return true
@@ -31,16 +33,29 @@ func (c *Core) policyOnRequest(o *Observation) bool {
 	case verdict.Action == policy.Allow && o.State == scoring.StateAllow:
 		return true
 	case verdict.Action == policy.Block && !verdict.Client:
-		// The kernel would shut the client out of every site, which is too much for a person.
-		if o.Refused || o.State == scoring.StateAllow || c.engine.InGoodStanding(o.Client, o.Record.Time) {
-			return true
-		}
+		c.forbiddenRequest(o, verdict)
+		return true
 	}
+	return c.enact(c.proposalOn(o, verdict))
+}
+
+// forbiddenRequest bans for a request that the gate did not stop. The kernel shuts the client out of
+// every site, which is too much for a person or a search crawler that has followed a link.
+func (c *Core) forbiddenRequest(o *Observation, verdict *policy.Verdict) {
+	if o.Refused || c.engine.InGoodStanding(o.Client, o.Record.Time) {
+		return
+	}
+	p := c.proposalOn(o, verdict)
+	p.overAllow = c.policyAllows(o.Client)
+	c.restrictUnlessCrawler(p, o.Claim)
+}
+
+func (c *Core) proposalOn(o *Observation, verdict *policy.Verdict) *proposal {
 	p := c.proposalOf(o.Client, verdict)
 	p.cause = o.Record.Time
 	p.Evidence[0] = requestEvidence(&o.Record, signalPolicy, p.Evidence[0].Why)
 	p.Evidence[0].Rule = verdict.Rule
-	return c.enact(p)
+	return p
 }
 
 func (c *Core) outsideAllowlist(o *Observation, verdict *policy.Verdict) {

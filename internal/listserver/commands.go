@@ -110,9 +110,9 @@ func (s *session) report(faults []error, err error) error {
 	return err
 }
 
-func check(_ context.Context, s *session) error {
-	judge := s.stateOf
-	if s.list != stateList || s.State == nil {
+func check(ctx context.Context, s *session) error {
+	judge := func(line []byte) { s.stateOf(ctx, line) }
+	if s.list != stateList {
 		if _, err := s.Lists.Open(s.list); err != nil {
 			return err
 		}
@@ -141,14 +141,17 @@ func (s *session) firstRule(line []byte) {
 	}
 }
 
-func (s *session) stateOf(line []byte) {
+func (s *session) stateOf(ctx context.Context, line []byte) {
 	addr, err := netip.ParseAddr(strings.TrimSpace(string(line)))
 	if err != nil {
 		s.fail(fmt.Errorf("%.60q is not an address", line))
 		return
 	}
-	state, reason := s.State(addr.Unmap().WithZone(""))
-	s.answer(state + ":" + safetext.Line(reason))
+	if state, reason, err := s.State(ctx, addr.Unmap().WithZone("")); err != nil {
+		s.fail(err)
+	} else {
+		s.answer(state + ":" + safetext.Line(reason))
+	}
 }
 
 func replace(_ context.Context, s *session) error {
@@ -200,9 +203,12 @@ func shutDown(_ context.Context, s *session) error {
 	return nil
 }
 
-func version(_ context.Context, s *session) error {
-	s.answer("botguard " + s.Version)
-	return nil
+func version(ctx context.Context, s *session) error {
+	version, err := s.Version(ctx)
+	if err == nil {
+		s.answer("botguard " + version)
+	}
+	return err
 }
 
 func help(_ context.Context, s *session) error {

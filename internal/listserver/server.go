@@ -6,30 +6,29 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/botguard-project/botguard/policy/regexlist"
 )
 
-// The default limits.
 const (
-	DefaultMaxConnections = 256
-	DefaultIdleTime       = 30 * time.Second
+	defaultMaxConnections = 256
+	defaultIdleTime       = 30 * time.Second
 )
 
-// Options configure a Server. Only Lists is required.
+// Options configure a Server. Lists, State and Version are required.
 type Options struct {
 	Lists *regexlist.Store
 	// Peers returns the only places that FETCH may reach, as address:port or a socket's path.
 	Peers func() []string
 	// State answers CHECK:botguard/state.
-	State   func(netip.Addr) (state, reason string)
-	Version string
+	State   func(context.Context, netip.Addr) (state, reason string, err error)
+	Version func(context.Context) (string, error)
 	// Edited hears of each command that has changed a list.
 	Edited func(command, list, peer string)
 	// MaxConnections is the cap on open connections, of which one TCP peer or one user may hold half.
@@ -42,22 +41,32 @@ type Options struct {
 // Server serves one listener.
 type Server struct {
 	options Options
-	refused atomic.Uint64
 
-	mu     sync.Mutex
-	open   int
-	byPeer map[peer]int
+	mu        sync.Mutex
+	refused   int
+	refusedAt time.Time
+	open      int
+	byPeer    map[peer]int
 }
 
 // New returns a Server.
 func New(options Options) *Server {
-	options.MaxConnections = cmp.Or(options.MaxConnections, DefaultMaxConnections)
-	options.IdleTime = cmp.Or(options.IdleTime, DefaultIdleTime)
+	options.MaxConnections = cmp.Or(options.MaxConnections, defaultMaxConnections)
+	options.IdleTime = cmp.Or(options.IdleTime, defaultIdleTime)
 	return &Server{options: options, byPeer: map[peer]int{}}
 }
 
-// Refused counts the connections that the cap turned away.
-func (s *Server) Refused() uint64 { return s.refused.Load() }
+// Problems says how many connections the cap has turned away, if it did so lately.
+func (s *Server) Problems() []string {
+	const lately = 10 * time.Minute
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(s.refusedAt) > lately {
+		return nil
+	}
+	return []string{fmt.Sprintf("the list server is at its limit of %d connections, half for one peer; turned away so far: %d",
+		s.options.MaxConnections, s.refused)}
+}
 
 // Serve closes the listener when ctx ends, which also ends the sessions, or on SHUTDOWN, which lets
 // them finish. It returns once they all have.
@@ -76,7 +85,6 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) {
 		}
 		from := peerOf(conn)
 		if !s.admit(from) {
-			s.refused.Add(1)
 			// A new connection has room for one line, so this does not block.
 			_, _ = io.WriteString(conn, errorPrefix+"too many connections; try again later\n")
 			_ = conn.Close()
@@ -94,6 +102,7 @@ func (s *Server) admit(from peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.open >= s.options.MaxConnections || 2*s.byPeer[from] >= s.options.MaxConnections {
+		s.refused, s.refusedAt = s.refused+1, time.Now()
 		return false
 	}
 	s.open++

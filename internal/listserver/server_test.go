@@ -33,6 +33,12 @@ func must(t *testing.T, err error) {
 	}
 }
 
+func bannedState(_ context.Context, addr netip.Addr) (string, string, error) {
+	return "ban", "probe\n" + addr.String(), nil
+}
+
+func someVersion(context.Context) (string, error) { return "1.2", nil }
+
 func serve(t *testing.T, network string, options Options, files map[string]string) *testServer {
 	t.Helper()
 	s := &testServer{t: t, dir: t.TempDir(), done: make(chan struct{})}
@@ -45,7 +51,7 @@ func serve(t *testing.T, network string, options Options, files map[string]strin
 	}
 	listener, err := net.Listen(network, address)
 	must(t, err)
-	options.Lists = regexlist.NewStore(s.dir)
+	options.Lists, options.State, options.Version = regexlist.NewStore(s.dir), bannedState, someVersion
 	s.Server, s.address = New(options), listener.Addr()
 	go func() {
 		defer close(s.done)
@@ -95,9 +101,7 @@ const ok = "#OK:\n"
 
 func TestCheck(t *testing.T) {
 	t.Parallel()
-	serve(t, "tcp", Options{Version: "1.2", State: func(addr netip.Addr) (string, string) { return "ban", "probe\n" + addr.String() }},
-		map[string]string{"os": ":accept:GNU|Linux\n0:reject:M.*soft\n:word:EXIT\n", "loop": ":>:x\n"},
-	).talk(
+	serve(t, "tcp", Options{}, map[string]string{"os": ":accept:GNU|Linux\n0:reject:M.*soft\n:word:EXIT\n", "loop": ":>:x\n"}).talk(
 		"CHECK:os\nMacrosoft\n", "reject:M.*soft\n",
 		"CHECK:os\nnothing\nlinux\n\nmicrosoft", "accept:GNU|Linux\n#OK:\nreject:M.*soft\n",
 		"CHECK:os\r\nGNU\r\n\r\nGNU\rGNU\n\rGNU\n", "accept:GNU|Linux\n#OK:\n"+strings.Repeat("accept:GNU|Linux\n", 3),
@@ -233,8 +237,8 @@ func TestConnectionLimit(t *testing.T) {
 	t.Parallel()
 	s := serve(t, "tcp", Options{MaxConnections: 4}, nil)
 	first, _ := s.dial(), s.dial()
-	if got := readAll(t, s.dial()); !strings.Contains(got, "too many connections") || s.Refused() != 1 {
-		t.Errorf("one peer's third connection: %q, %d refused", got, s.Refused())
+	if got := readAll(t, s.dial()); !strings.Contains(got, "too many connections") || !strings.Contains(fmt.Sprint(s.Problems()), "so far: 1") {
+		t.Errorf("one peer's third connection: %q, %v", got, s.Problems())
 	}
 	if !s.admit(peer{name: "b"}) || !s.admit(peer{name: "c"}) || s.admit(peer{name: "d"}) {
 		t.Error("other peers do not get exactly the other half")
@@ -301,7 +305,7 @@ func FuzzSession(f *testing.F) {
 		rules, _, _ := regexlist.Parse("seed", "0:a:x\n#off: :b:y\n:>2:z\n")
 		must(t, lists.Set("l", rules))
 		conn := &script{in: strings.NewReader(request)}
-		newSession(&Options{Lists: lists}, conn, peer{"unix", "0"}, func() {}).run(context.Background())
+		newSession(&Options{Lists: lists, State: bannedState, Version: someVersion}, conn, peer{"unix", "0"}, func() {}).run(context.Background())
 		if !strings.HasSuffix(conn.out.String(), "\n") {
 			t.Errorf("the answer %q is not at least a line", conn.out.String())
 		}
