@@ -151,7 +151,7 @@ func (a *Analyzer) judge(o *Observation, b *Batch) {
 		o.Refused = a.Refused(o.Client, r)
 	}
 	if !a.rules.Policy.Empty() {
-		a.request = policy.Request{Addr: o.Client, Server: r.Server, Port: r.Port, UDP: r.UDP, Method: r.Method, Host: r.Host, Target: r.Target, Agent: r.Agent}
+		a.request = policy.Request{Addr: o.Client, Server: r.Server, Port: r.Port, UDP: r.UDP, Method: r.Method, Host: r.Host, Target: r.Target, Agent: r.Agent, AgentKnown: !r.Bare}
 		o.Policy = a.checker.Request(&a.request)
 	}
 	a.scorer.Analyze(r, &o.Facts)

@@ -1,8 +1,11 @@
 package replay
 
 import (
+	"context"
 	"net/netip"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/internal/core"
@@ -14,6 +17,19 @@ const (
 	// mostAnswers caps the answers kept. Past it, an address may be looked up again.
 	mostAnswers = 100_000
 )
+
+// DNS returns an Options.Verify that asks the settings' servers, at the settings' rate.
+func DNS(rules *core.Rules) func(context.Context, netip.Addr) crawler.VerifyResult {
+	verifier := core.NewVerifier(&rules.Settings.Config, nil)
+	verifier.SetDirectory(rules.Crawlers)
+	limiter := rate.NewLimiter(rate.Limit(rules.Settings.VerifyRateLimit), rules.Settings.VerifyRateLimit)
+	return func(ctx context.Context, addr netip.Addr) crawler.VerifyResult {
+		if limiter.Wait(ctx) != nil {
+			return crawler.VerifyResult{IP: addr, Status: crawler.VerifyTimeout}
+		}
+		return verifier.Check(ctx, addr).VerifyResult
+	}
+}
 
 // checker answers the core's questions to DNS. The log's clock stands still meanwhile, so the
 // speed of DNS changes no decision.
