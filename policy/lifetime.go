@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -74,14 +75,12 @@ func (p *Policy) Begin(now time.Time) {
 	}
 }
 
-// endExpired reports whether the time of any rule has now run out.
-func (p *Policy) endExpired(now time.Time) (ended bool) {
+func (p *Policy) endExpired(now time.Time) {
 	for _, life := range p.connections.temporary {
-		if life.length > 0 && !now.Before(life.end()) && life.over.CompareAndSwap(false, true) {
-			ended = true
+		if life.length > 0 && !now.Before(life.end()) {
+			life.over.Store(true)
 		}
 	}
-	return ended
 }
 
 type progressRecord struct {
@@ -115,33 +114,47 @@ func (p *Policy) Recall(stateDir string) error {
 	return nil
 }
 
-// countOver changes whenever there is progress to record.
-func (p *Policy) countOver() (count int) {
-	for _, life := range p.connections.temporary {
-		if life.over.Load() {
-			count++
-		}
-	}
-	return count
+// journal is where a daemon's policy records the progress of its rules.
+type journal struct {
+	mu   sync.Mutex
+	path string // empty before the policy takes over, and once another has
+	over int    // how many rules had ended at the last record
 }
 
-func (p *Policy) recordProgress() error {
-	if len(p.connections.temporary) == 0 {
-		if err := os.Remove(p.statePath); !errors.Is(err, fs.ErrNotExist) {
+// recordProgress writes the journal if forced to, or if a rule has ended, which it reports.
+func (p *Policy) recordProgress(force bool) (ended bool, err error) {
+	p.journal.mu.Lock()
+	defer p.journal.mu.Unlock()
+	over := 0
+	for _, life := range p.connections.temporary {
+		if life.over.Load() {
+			over++
+		}
+	}
+	ended, p.journal.over = over != p.journal.over, over
+	if p.journal.path == "" || !ended && !force {
+		return ended, nil
+	}
+	if err := writeProgress(p.journal.path, p.connections.temporary); err != nil {
+		return ended, fmt.Errorf("rules with a duration will begin anew at the next start: %w", err)
+	}
+	return ended, nil
+}
+
+func writeProgress(path string, lifetimes []*lifetime) error {
+	if len(lifetimes) == 0 {
+		if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 		return nil
 	}
 	records := map[string]progressRecord{}
-	for _, life := range p.connections.temporary {
+	for _, life := range lifetimes {
 		records[life.key] = progressRecord{time.Unix(0, life.started.Load()), life.over.Load()}
 	}
 	data, err := json.MarshalIndent(records, "", "  ")
-	if err == nil {
-		err = atomicfile.Write(p.statePath, data, 0o644)
-	}
 	if err != nil {
-		return fmt.Errorf("rules with a duration will begin anew at the next start: %w", err)
+		return err
 	}
-	return nil
+	return atomicfile.Write(path, data, 0o644)
 }

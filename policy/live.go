@@ -21,7 +21,7 @@ const (
 // Otherwise p keeps its Lists, with new content, and the progress of its rules with a duration. An
 // error does not keep p from working.
 func (p *Policy) TakeOver(previous *Policy, stateDir string, now time.Time) (err error) {
-	p.statePath = filepath.Join(stateDir, stateFile)
+	p.journal.path = filepath.Join(stateDir, stateFile)
 	if previous == nil {
 		err = p.resume(stateDir)
 	} else {
@@ -29,7 +29,8 @@ func (p *Policy) TakeOver(previous *Policy, stateDir string, now time.Time) (err
 	}
 	p.Begin(now)
 	p.endExpired(now)
-	return errors.Join(err, p.recordProgress())
+	_, recordErr := p.recordProgress(true)
+	return errors.Join(err, recordErr)
 }
 
 func (p *Policy) resume(stateDir string) error {
@@ -43,6 +44,9 @@ func (p *Policy) resume(stateDir string) error {
 }
 
 func (p *Policy) succeed(previous *Policy) error {
+	previous.journal.mu.Lock()
+	previous.journal.path = ""
+	previous.journal.mu.Unlock()
 	earlier := map[string]*progress{}
 	for _, life := range previous.connections.temporary {
 		earlier[life.key] = life.progress
@@ -60,8 +64,8 @@ func (p *Policy) succeed(previous *Policy) error {
 	return nil
 }
 
-// Run keeps a policy that has taken over up to date until ctx ends. It calls changed when a rule's
-// time has run out, or when a list that gives verdicts was edited.
+// Run keeps a policy that has taken over up to date until ctx ends. It calls changed when a rule
+// has ended, or when a list that gives verdicts was edited.
 func (p *Policy) Run(ctx context.Context, changed func(), problem func(error)) {
 	var watchers sync.WaitGroup
 	defer watchers.Wait()
@@ -79,15 +83,14 @@ func (p *Policy) Run(ctx context.Context, changed func(), problem func(error)) {
 }
 
 func (p *Policy) watchLifetimes(ctx context.Context, changed func(), problem func(error)) {
-	for recorded := 0; recorded < len(p.connections.temporary) && sleep(ctx, changeInterval); {
-		ended := p.endExpired(time.Now())
-		if over := p.countOver(); over != recorded {
-			recorded = over
-			if err := p.recordProgress(); err != nil {
-				problem(err)
-			}
+	for running := true; running; {
+		running = sleep(ctx, changeInterval)
+		p.endExpired(time.Now())
+		ended, err := p.recordProgress(false)
+		if err != nil {
+			problem(err)
 		}
-		if ended {
+		if ended && running {
 			changed()
 		}
 	}

@@ -25,8 +25,8 @@ type Policy struct {
 	selectors   selectorRules
 	lists       listRules
 
-	names     map[string][]namedRule // the rules of policy.d
-	statePath string
+	names   map[string][]namedRule // the rules of policy.d
+	journal journal
 }
 
 type namedRule struct {
