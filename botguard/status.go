@@ -55,7 +55,7 @@ func (g *guard) Status(ctx context.Context) (*control.Status, error) {
 		Requests: control.NameStates(f.counters.Requests), Decisions: control.NameStates(f.counters.Decisions),
 		Clients:   control.NameStates(g.Ledger().Count(time.Now())),
 		Forgotten: f.forgotten, TurnedAway: f.counters.TurnedAway,
-		Logs: g.follower.Files(), LogLagBytes: g.follower.Lag(), Kernel: kernel,
+		Logs: g.follower.Files(), LogProblems: append([]string{}, g.follower.Problems()...), LogLagBytes: g.follower.Lag(), Kernel: kernel,
 		Resolver: control.ResolverStatus{Problem: checks.Problem, Queued: checks.Queued, Timeouts: checks.Timeouts, Dropped: checks.Dropped},
 	}, nil
 }

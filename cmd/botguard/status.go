@@ -66,7 +66,7 @@ func printStatus(out *ui.Printer, s *control.Status, now time.Time) {
 		ui.Count(s.VerifyEnqueued), ui.Count(s.VerifyVerified), ui.Count(s.VerifyFailed), ui.Count(s.Resolver.Timeouts)))
 	table.Row("Batch signals", fmt.Sprintf("%s applied, %s skipped", ui.Count(s.BatchSignalsProcessed), ui.Count(s.BatchSignalsSkipped)))
 	table.Row("Pressure", s.Pressure)
-	table.Row("Loop", fmt.Sprintf("every %s; %s, the last took %s", s.LoopInterval, ui.Plural(s.TotalTicks, "tick"), s.LastTickDuration))
+	table.Row("Loop", fmt.Sprintf("every %s, %s so far", s.LoopInterval, ui.Plural(s.TotalTicks, "time")))
 	table.Print()
 	out.Blank()
 	for _, problem := range s.Problems {

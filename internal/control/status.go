@@ -83,6 +83,7 @@ type Status struct {
 	TurnedAway int64 `json:"turned_away"`
 
 	Logs        []follow.FileStatus `json:"logs"`
+	LogProblems []string            `json:"log_problems"` // those of Problems that are about access logs
 	LogLagBytes int64               `json:"log_lag_bytes"`
 	Kernel      KernelStatus        `json:"kernel"`
 	Resolver    ResolverStatus      `json:"resolver"`

@@ -24,17 +24,18 @@ type Explanation struct {
 	Bot     string               `json:"bot"`
 	Verify  crawler.VerifyStatus `json:"verify"`
 
-	Hostname     string              `json:"hostname,omitempty"`
-	Since        time.Time           `json:"since,omitzero"`
-	Source       decision.Source     `json:"source,omitempty"`
-	Origin       string              `json:"origin,omitempty"`
-	Rules        []string            `json:"rules"`
-	Hits         int                 `json:"hits"`
-	Offences     decision.Offences   `json:"offences"`
-	GoodStanding bool                `json:"good_standing"`
-	NeverBlock   string              `json:"never_block,omitempty"`
-	Observing    bool                `json:"observe,omitempty"` // the state is not enforced
-	Evidence     []decision.Evidence `json:"evidence"`
+	Hostname       string              `json:"hostname,omitempty"`
+	Since          time.Time           `json:"since,omitzero"`
+	EmergencyUntil time.Time           `json:"emergency_until,omitzero"` // from then on it is a ban
+	Source         decision.Source     `json:"source,omitempty"`
+	Origin         string              `json:"origin,omitempty"`
+	Rules          []string            `json:"rules"`
+	Hits           int                 `json:"hits"`
+	Offences       decision.Offences   `json:"offences"`
+	GoodStanding   bool                `json:"good_standing"`
+	NeverBlock     string              `json:"never_block,omitempty"`
+	Observing      bool                `json:"observe,omitempty"` // the state is not enforced
+	Evidence       []decision.Evidence `json:"evidence"`
 	// Ended is the latest decision, if that is no longer in force or was an unban.
 	Ended *decision.Decision `json:"ended,omitempty"`
 
@@ -69,7 +70,7 @@ func (c *Core) Explain(addr netip.Addr, now time.Time) *Explanation {
 	}
 	if d, ok := c.ledger.Find(addr, now); ok && d.State != scoring.StateUnknown {
 		x.Client, x.State, x.Since, x.Until, x.Source, x.Origin = d.Client, d.State, d.Time, &d.Until, d.Source, d.Origin
-		x.Reasons, x.Bot, x.Offences = append(x.Reasons, d.Reason), cmp.Or(d.Bot, x.Bot), d.Offences
+		x.Reasons, x.Bot, x.Offences, x.EmergencyUntil = append(x.Reasons, d.Reason), cmp.Or(d.Bot, x.Bot), d.Offences, d.EmergencyUntil
 	} else if ok {
 		d.State = scoring.IPState(c.ledger.get(d.Client).state)
 		x.Ended, x.Offences = &d, d.Offences

@@ -91,7 +91,11 @@ func printFacts(out *ui.Printer, x *core.Explanation, now time.Time) {
 			table.Row(name, value)
 		}
 	}
-	table.Row("State", x.State)
+	if x.EmergencyUntil.IsZero() {
+		table.Row("State", x.State)
+	} else {
+		table.Row("State", fmt.Sprintf("%s, which becomes a ban %s", x.State, ui.Relative(x.EmergencyUntil, now)))
+	}
 	row(x.State != scoring.StateUnknown && !x.Client.IsSingleIP(), "Applies to", x.Client)
 	row(!x.Since.IsZero(), "Since", when(x.Since))
 	if x.Until != nil {
@@ -103,7 +107,7 @@ func printFacts(out *ui.Printer, x *core.Explanation, now time.Time) {
 	row(x.GoodStanding, "Standing", "good: its recent requests are those of real use")
 	row(x.Hits > 0, "Flood periods", x.Hits)
 	row(x.Verify != crawler.VerifyNone, "Crawler check", strings.Join(strings.Fields(x.Verify.String()+" "+x.Bot+" "+x.Hostname), ", "))
-	row(x.Offences.Bans+x.Offences.Greys > 1, "History", fmt.Sprintf("%s and %s", ui.Plural(int(x.Offences.Bans), "ban"), ui.Plural(int(x.Offences.Greys), "throttling")))
+	row(x.Offences.Bans > 1 || x.Offences.Greys > 1, "History", fmt.Sprintf("%s and %s", ui.Plural(int(x.Offences.Bans), "ban"), ui.Plural(int(x.Offences.Greys), "throttling")))
 	switch d := x.Ended; {
 	case d == nil:
 	case d.State != scoring.StateUnknown:
@@ -136,7 +140,10 @@ func printEvidence(out *ui.Printer, evidence []decision.Evidence) {
 			out.Linef("  %s", line)
 		}
 		if e.Target != "" {
-			request := strings.TrimSpace(e.Method + " " + e.Host + safetext.Clip(e.Target, longestTarget))
+			request := strings.TrimSpace(e.Method + " " + safetext.Clip(e.Target, longestTarget))
+			if e.Host != "" {
+				request += " on " + e.Host
+			}
 			out.Linef("  %s  %s, answered %d", strings.Repeat(" ", len(time.DateTime)), request, e.Status)
 		}
 	}
