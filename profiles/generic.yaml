@@ -19,11 +19,22 @@ rules:
     description: A sync client looked for a file before storing it
     pattern: '^/[^/]+/.'
     methods: [PROPFIND, MKCOL, LOCK, UNLOCK]
-    status_codes: [404, 200, 301, 401, 405, 409]
+    status_codes: [404, 200, 301, 405, 409]
     action: exempt
     examples:
       match: ["PROPFIND /share/app/.env 404"]
       miss: ["GET /share/app/.env 404", "PROPFIND /.env 404"]
+
+  - id: webdav-challenge
+    description: A sync client was asked for its password before it had sent one
+    pattern: '^/[^/]+/.'
+    also: {user: '^$'}
+    methods: [PROPFIND, PROPPATCH, MKCOL, PUT, MOVE, COPY, DELETE, LOCK, UNLOCK, REPORT]
+    status_codes: [401]
+    action: exempt
+    examples:
+      match: ["PROPFIND /share/app/.env 401"]
+      miss: ["PROPFIND /share/app/ 401 user=ada"]
 
   - id: signed-in-file
     description: A signed-in user opened a file in their own storage

@@ -100,7 +100,7 @@ func (e *Engine) Sweep(now int64) {
 		if e.sweepAt >= e.clients.count {
 			e.sweepAt = 0
 		}
-		if c := e.clients.at(e.sweepAt); e.expired(c, elapsed(c.last, now)) {
+		if c := e.clients.at(e.sweepAt); e.expired(c, now-c.last) {
 			e.clients.remove(e.sweepAt)
 		} else {
 			e.sweepAt++

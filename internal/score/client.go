@@ -11,7 +11,7 @@ type client struct {
 	load  float32 // requests beyond RequestRate
 	debt  float32 // misses beyond MissRate and beyond its successes
 
-	lastPath uint16
+	lastPath, lastSuccess uint16 // hashes of paths
 	standing
 	flooded bool // it went over the request rate in the second of its latest request
 	marked  bool // the part below is in use
@@ -37,7 +37,7 @@ type record struct {
 	evidence  uint32 // the number of its latest entry in the journal
 	state     uint8  // the scoring.IPState that the score calls for
 	excused   uint8
-	redirects uint8 // in a row, for the path of its latest request
+	redirects uint8 // in a row, for its latest probe
 
 	bucketRules  [bucketCount]uint16
 	bucketLevels [bucketCount]float32

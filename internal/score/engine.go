@@ -120,14 +120,17 @@ func (e *Engine) Request(addr netip.Addr, r *accesslog.Record, f *Facts) *Outcom
 	return j.close()
 }
 
-// credit counts a success. Asking for the same thing again earns nothing.
+// credit counts a success. Asking for the same thing again earns nothing, and nor does being sent to
+// the same page from one probe after another.
 func (e *Engine) credit(c *client, f *Facts) {
 	if f.has(traitNamesSite) {
 		e.sites[f.site%uint32(len(e.sites))] = f.site
 	}
-	if uint16(f.path) == c.lastPath {
+	path := uint16(f.path)
+	if path == c.lastPath || path == c.lastSuccess && c.redirects > 0 {
 		return
 	}
+	c.lastSuccess = path
 	use := uint8(0)
 	if f.Asset {
 		use++

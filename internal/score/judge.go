@@ -20,7 +20,7 @@ func (j *judgement) judge(f *Facts, samePath bool) {
 	led := c.use >= enoughUse && j.fromThisSite(f)
 	probing := j.anyProbing(f)
 	j.excused = probing && j.excuse(f, fresh)
-	j.followed = c.followsRedirect(samePath, f.has(traitRedirect))
+	j.followed = c.followsRedirect(samePath, probing && f.has(traitRedirect))
 	if fresh && !j.excused && (probing || f.has(traitMiss) && !led) {
 		j.fail()
 	}
@@ -33,7 +33,7 @@ func (j *judgement) judge(f *Facts, samePath bool) {
 	j.applyDisguise(f)
 	j.applyCrowds(f)
 	if fresh && f.has(traitMiss) && !j.excused {
-		j.applyMiss(led || f.has(traitFaint|traitRobot), probing)
+		j.applyMiss(f, led, probing)
 	}
 	if f.has(traitOddMethod) {
 		j.fail()
@@ -140,6 +140,9 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 		found.points *= j.client.doubt()
 	}
 	switch {
+	case r.hint() && f.has(traitRobot) && whole(r.points) < j.config.Thresholds.Suspect:
+		// A crawler may go through a site's old addresses for hours. Only the speed of its misses counts.
+		return
 	case r.hint() && f.has(traitRobot):
 		found.points *= faint
 		found.lasting = false
@@ -177,16 +180,19 @@ func (j *judgement) applyDisguise(f *Facts) {
 
 // applyMiss scores the misses beyond the allowance. A client that has been probing has no allowance,
 // so that the parts of a scan that no rule knows count too.
-func (j *judgement) applyMiss(isFaint, scoredByRule bool) {
+func (j *judgement) applyMiss(f *Facts, led, probing bool) {
 	c, weight := j.client, float32(1)
-	if isFaint {
+	if led || f.has(traitFaint) || f.has(traitRobot) && !probing {
 		weight = faint
 	}
 	found := finding{signal: scoring.Signal404Burst, points: weight * float32(j.config.MissPoints)}
+	if led && !j.trusted {
+		found.points *= faint
+	}
 	switch {
 	case pour(&c.debt, weight, float32(j.config.MissBurst)):
 		j.add(found)
-	case !isFaint && !scoredByRule && whole(c.memory) >= j.config.Thresholds.Suspect:
+	case weight == 1 && !probing && whole(c.memory) >= j.config.Thresholds.Suspect:
 		found.points, found.why, found.lasting = found.points*c.doubt(), whyStillMissing, true
 		j.add(found)
 	}

@@ -145,7 +145,7 @@ func TestWeakEvidence(t *testing.T) {
 	r.from(visitor, 3, "/weak")
 	r.wantScore(3+7+10, "twice as many hints")
 
-	for agent, want := range map[string]int{"": 20, "ExampleBot/1.0": 3, "curl/8.5.0": 10} {
+	for agent, want := range map[string]int{"": 20, "ExampleBot/1.0": 0, "curl/8.5.0": 10} {
 		r = newRig(t)
 		record := r.record("/weak")
 		record.Agent = []byte(agent)

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/score"
@@ -24,7 +25,7 @@ var thresholdKeys = []string{
 var pressureKeys = []string{"HTTP_BOTGUARD_PRESSURE_ELEVATED_RPS", "HTTP_BOTGUARD_PRESSURE_CRITICAL_RPS"}
 
 func (s *Settings) scoringKeys() []key {
-	const mostPoints, mostRequests = 10_000, 100_000_000
+	const mostPoints, mostOfOneClient, mostRequests = 10_000, 100_000, 100_000_000
 	c := &s.Score
 	keys := []key{
 		boolKey("HTTP_BOTGUARD_FEATURE_SCORING", &c.Features.Scoring),
@@ -46,10 +47,32 @@ func (s *Settings) scoringKeys() []key {
 		intKey("HTTP_BOTGUARD_DECAY_FLOOR", &c.Decay.FloorScore, 0, mostPoints),
 		durationKey("HTTP_BOTGUARD_DECAY_HIGH_SEVERITY_HOLD", &c.Decay.HighSeverityHoldTime, 0),
 		durationKey("HTTP_BOTGUARD_DECAY_STATE_HOLD", &c.Decay.MinimumStateHoldTime, 0),
+		intKey("HTTP_BOTGUARD_DECAY_HIGH_SEVERITY_POINTS", &c.SeverePoints, 1, mostPoints),
+		durationKey("HTTP_BOTGUARD_DECAY_LASTING_HALF_LIFE", &c.MemoryHalfLife, time.Second),
 
 		intKey(pressureKeys[0], &c.Pressure.ElevatedRPS, 1, mostRequests),
 		intKey(pressureKeys[1], &c.Pressure.CriticalRPS, 1, mostRequests),
 		floatKey("HTTP_BOTGUARD_PRESSURE_MULTIPLIER", &c.Pressure.Multiplier, 1, 10),
+		floatKey("HTTP_BOTGUARD_PRESSURE_SURGE", &c.PressureSurge, 0, 100),
+		floatKey("HTTP_BOTGUARD_PRESSURE_RELEASE", &c.PressureRelease, 0.1, 1),
+		durationKey("HTTP_BOTGUARD_PRESSURE_MEMORY", &c.PressureMemory, time.Minute),
+
+		floatKey("HTTP_BOTGUARD_STANDING_FACTOR", &c.StandingFactor, 1, 100),
+		floatKey("HTTP_BOTGUARD_AGGRESSIVE_FACTOR", &c.AggressiveFactor, 1, 10),
+
+		intKey("HTTP_BOTGUARD_REQUEST_RATE", &c.RequestRate, 1, mostOfOneClient),
+		intKey("HTTP_BOTGUARD_REQUEST_BURST", &c.RequestBurst, 10, mostOfOneClient),
+		intKey("HTTP_BOTGUARD_MISS_RATE", &c.MissRate, 1, mostOfOneClient),
+		intKey("HTTP_BOTGUARD_MISS_BURST", &c.MissBurst, 0, mostOfOneClient),
+		intKey("HTTP_BOTGUARD_MISS_POINTS", &c.MissPoints, 0, mostPoints),
+		intKey("HTTP_BOTGUARD_EVASION_POINTS", &c.EvasionPoints, 0, mostPoints),
+		intKey("HTTP_BOTGUARD_METHOD_POINTS", &c.MethodPoints, 0, mostPoints),
+		intKey("HTTP_BOTGUARD_VERIFY_FAIL_POINTS", &c.VerifyFailPoints, 0, mostPoints),
+
+		durationKey("HTTP_BOTGUARD_CROWD_WINDOW", &c.CrowdWindow, time.Minute),
+		intKey("HTTP_BOTGUARD_CROWD_POINTS", &c.CrowdPoints, 0, mostPoints),
+		intKey("HTTP_BOTGUARD_PREFIX_CLIENTS", &c.PrefixClients, 2, score.MaxCrowd),
+		intKey("HTTP_BOTGUARD_DISTRIBUTED_CLIENTS", &c.DistributedClients, 2, score.MaxCrowd),
 	}
 	for _, group := range slices.Sorted(maps.Keys(c.Groups)) {
 		keys = append(keys, groupKeys(c.Groups, group)...)

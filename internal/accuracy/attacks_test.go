@@ -1,0 +1,169 @@
+package accuracy
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/botguard-project/botguard/botguard/crawler"
+	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/core"
+	"github.com/botguard-project/botguard/internal/decision"
+)
+
+const googlebot = "Mozilla/5.0 (compatible; Googlebot/2.1; +http://www.google.com/bot.html)"
+
+// attacks gives, for each, the most requests that may get through, those that prepare it included.
+var attacks = map[string]struct {
+	mostThrough int
+	script      func(*scene)
+}{
+	"a probe every six hours":  {2, func(s *scene) { s.each(6*hour, "/* 404", touchyFiles) }},
+	"a script name every hour": {8, func(s *scene) { s.repeat(40, hour, "/{word}.php 404") }},
+	"probes after a page with its assets": {11, func(s *scene) {
+		s.visit("/")
+		s.each(second, "/* 404", touchyFiles)
+	}},
+	"probes after much browsing": {110, func(s *scene) {
+		s.loop(20, second, func() { s.visit("/{word}") })
+		s.repeat(30, second, "/{word}/.env 404")
+	}},
+	"a script hunt after a page, with the site as referer": {22, func(s *scene) {
+		s.visit("/")
+		s.repeat(100, second, "/{word}.php 404")
+	}},
+	"probes between real pages": {20, func(s *scene) {
+		s.visit("/")
+		s.repeat(40, second, "/{word} 200", "/{word}/.git/config 404")
+	}},
+	"a new agent for each probe": {2, func(s *scene) {
+		s.loop(20, second, func() {
+			s.agent = browser + s.letters("0123456789", 4)
+			s.send("/{word}/.env 404")
+		})
+	}},
+	"probes under a search engine's referer": {2, func(s *scene) {
+		s.referer = "https://www.google.com/"
+		s.each(second, "/* 404", touchyFiles)
+	}},
+	"probes under another site's referer": {5, func(s *scene) {
+		s.referer = "https://other.example/"
+		s.each(second, "/* 404", touchyFiles)
+	}},
+	"probes under a user name": {2, func(s *scene) {
+		s.user = "admin"
+		s.each(second, "/* 200", touchyFiles)
+	}},
+	"probes under Googlebot's name": {2, func(s *scene) {
+		s.agent = googlebot
+		s.each(second, "/* 404", touchyFiles)
+	}},
+	"a script hunt under a crawler's name": {40, func(s *scene) {
+		s.agent = googlebot
+		s.repeat(100, second, "/{word}.php 404")
+	}},
+	"probes dressed as exempt requests": {2, func(s *scene) {
+		s.each(second, "* 404", "/.env?wc-ajax=checkout /remote.php/dav/../../.git/config /checkout/.env /.env?_rsc=1 /a/b/src/branch/../../../../.env")
+	}},
+	"a hunt for backups": {4, func(s *scene) {
+		s.each(second, "HEAD /* 404", "backup.zip site.example.zip www.tar.gz db.sql old.zip site.rar dump.sql.gz 2025.zip")
+	}},
+	"a hunt for backups named after the site": {8, func(s *scene) { s.repeat(50, second, "HEAD /{word}.tar.gz 404") }},
+	"a hunt for control panels": {3, func(s *scene) {
+		s.each(second, "/* 404", "phpmyadmin/ manager/html solr/admin/ adminer.php geoserver/web/ server-status")
+	}},
+	"a word list of folders":                 {40, func(s *scene) { s.repeat(500, 200*ms, "/{word} 404") }},
+	"a script hunt on a site that redirects": {15, func(s *scene) { s.repeat(100, second, "/{word}.php 301") }},
+	"a script hunt that follows to the home page": {40, func(s *scene) {
+		s.repeat(100, second, "/{word}.php 302", "/ 200")
+	}},
+	"counting through authors": {8, func(s *scene) { s.repeat(30, second, "/?author={n} 301") }},
+	"counting through users":   {7, func(s *scene) { s.repeat(30, second, "/wp-json/wp/v2/users/{n} 200") }},
+	"listing plugins":          {7, func(s *scene) { s.repeat(100, second, "/wp-content/plugins/{word}/readme.txt 404") }},
+	"SQL injection by hand":    {2, func(s *scene) { s.repeat(20, minute, "/item?id=7%27+AND+{n}={n}--+ 200") }},
+	"SQL injection through search": {10, func(s *scene) {
+		s.repeat(50, second, "/?s=x%27+AND+SLEEP({n})--+ 200")
+	}},
+	"guessing at a password prompt": {35, func(s *scene) {
+		s.user = "admin"
+		s.repeat(200, second, "/reports/ 401")
+	}},
+	"guessing at an API's login": {18, func(s *scene) {
+		s.agent = "python-requests/2.32.3"
+		s.repeat(200, 3*second, "POST /api/v1/auth/login 401")
+	}},
+	"guessing at a token endpoint": {60, func(s *scene) { s.repeat(300, second, "POST /oauth/token 401") }},
+	"guessing API keys":            {360, func(s *scene) { s.repeat(1000, 100*ms, "/api/v1/me?key={word} 401") }},
+	"guessing with a fresh form each time": {75, func(s *scene) {
+		s.referer = site + "/login"
+		s.repeat(100, 2*second, "/login 200", "POST /login 302", "/login 200")
+	}},
+	"guessing from a real browser": {80, func(s *scene) {
+		s.visit("/wp-login.php")
+		s.repeat(300, second, "POST /wp-login.php 200")
+	}},
+	"guessing slowly at any login": {30, func(s *scene) {
+		s.referer = site + "/user/login"
+		s.repeat(144, 10*minute, "POST /user/login 200")
+	}},
+	"guessing at Joomla with a fresh form each time": {50, func(s *scene) {
+		s.repeat(100, second, "/administrator/index.php 200", "POST /administrator/index.php 303")
+	}},
+	"guessing at Magento": {18, func(s *scene) { s.repeat(100, second, "POST /rest/V1/integration/admin/token 401") }},
+	"guessing at Nextcloud": {120, func(s *scene) {
+		s.user = "admin"
+		s.repeat(400, second, "PROPFIND /remote.php/dav/files/admin/ 401")
+	}},
+	"guessing under Jetpack's name": {200, func(s *scene) {
+		s.agent = "Jetpack by WordPress.com"
+		s.repeat(600, 200*ms, "POST /xmlrpc.php 200")
+	}},
+	"guessing shared by a botnet that fills in the form": {60 * 6, func(s *scene) {
+		s.loop(10, minute, func() {
+			for n := range 60 {
+				s.become(n)
+				s.referer = site + "/wp-login.php"
+				s.repeat(1, second, "POST /wp-login.php 200")
+			}
+		})
+	}},
+	"other protocols": {5, func(s *scene) {
+		s.loop(20, second, func() { s.raw(`\x03\x00\x00/*\xE0\x00\x00\x00\x00\x00Cookie: mstshash=Administr`, "400") })
+	}},
+	"a search for open proxies": {5, func(s *scene) {
+		s.repeat(10, second, "CONNECT {word}.example:443 405")
+	}},
+	"a search for open proxies, by URL": {3, func(s *scene) { s.repeat(10, second, "GET http://{word}.example/azenv.php 200") }},
+}
+
+func TestAttacksAreStopped(t *testing.T) {
+	t.Parallel()
+	analyzer := core.NewAnalyzer(shippedRules(t))
+	for name, attack := range attacks {
+		t.Run(name, func(t *testing.T) {
+			s := play(attack.script)
+			expectation{Why: name, Blocked: s.cast, MostThrough: attack.mostThrough}.check(t, analyzer, s.log.Bytes())
+		})
+	}
+}
+
+func TestFalseGooglebotIsThrottled(t *testing.T) {
+	t.Parallel()
+	s := play(func(s *scene) {
+		s.agent = googlebot
+		s.send("/ 200")
+	})
+	rules := shippedRules(t)
+	var last decision.Decision
+	var batch core.Batch
+	guard := core.New(rules, core.Hooks{
+		Decided: func(d decision.Decision) { last = d },
+		Verify:  func(netip.Addr, bool) bool { return true },
+	})
+	core.NewAnalyzer(rules).Analyze(s.log.Bytes(), "", &batch)
+	guard.Observe(&batch)
+	guard.Verified(crawler.VerifyResult{IP: s.addr, Status: crawler.VerifyNoRDNS}, s.now.Add(time.Second))
+	if last.State != scoring.StateGrey || last.Reason != scoring.SignalVerifyFail.String() {
+		t.Errorf("got %+v", last)
+	}
+}
