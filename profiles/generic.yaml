@@ -74,6 +74,16 @@ rules:
       match: ["/.well-known/acme-challenge/Xk3 404", "POST /Autodiscover/Autodiscover.xml 401", "/app-ads.txt 404"]
       miss: ["/.well-known/about.php 404", "/admin/ 404"]
 
+  - id: federation-lookup
+    description: Another server or a chat app asked about an account, a room or a file that is gone
+    pattern: '^/(?:_matrix/|(?:users/[^/]+/)?inbox$|users/[^/]+/statuses/|xrpc/)'
+    unless: {normalized_path: '(?i)\.ph(?:p|tml)'}
+    status_codes: [404, 401, 403]
+    expected: true
+    examples:
+      match: ["/_matrix/client/v3/profile/@ada:site.example 404", "POST /users/ada/inbox 401"]
+      miss: ["/users/admin 404"]
+
   - id: route-prefetch
     description: A page fetched the data of a link ahead of the click
     match_target: raw_target
@@ -140,14 +150,15 @@ rules:
   - id: site-backup
     group: probe
     description: Guessed at the name of a backup of the site or its database
-    pattern: '(?i)^/(?:(?:backups?|bak|db|sql|dumps?|old|tmp|temp)/)?(?:backups?|bak|db|database|dump|mysql|sql|data|site|website|web|www|wwwroot|html|htdocs|public_html|localhost|old|users)(?:[._-]?(?:backup|dump|full|old|[0-9]+))?\.(?:sql|sqlite3?|db|bak|zip|rar|7z|tar|tgz|gz)(?:\.(?:gz|bz2|xz|zip))?$'
+    pattern: '(?i)^/(?:(?:backups?|bak|db|sql|dumps?|old|tmp|temp)/)?(?:backups?|bak|db|database|dump|mysql|sql|data|site|website|web|www|wwwroot|html|htdocs|public_html|localhost|old|users)(?:[._-]?(?:backup|dump|full|old))?\.(?:sql|sqlite3?|db|bak|zip|rar|7z|tar|tgz|gz)(?:\.(?:gz|bz2|xz|zip))?$'
+    unless: {user: '.'}
     score: 15
     weak: true
     distinct: true
     lasting: true
     examples:
-      match: ["/backup.sql", "/www.tar.gz 404", "/backups/db_2024.sql.gz"]
-      miss: ["/downloads/tool-1.2.tar.gz", "/datasets/data.zip"]
+      match: ["/backup.sql", "/www.tar.gz 404", "/backups/db_full.sql.gz"]
+      miss: ["/downloads/tool-1.2.tar.gz", "/backups/db_20260310.sql.gz", "/backup.sql user=ada"]
 
   - id: missing-backup
     group: probe
@@ -191,7 +202,7 @@ rules:
   - id: web-shell
     group: probe
     description: Looked for a back door that intruders plant on sites
-    pattern: '(?i)/(?:c99|c100|r57|wso[0-9.]*|b374k|alfa(?:new|-rex)?[0-9]*|indoxploit|webshell|backdoor|shell[0-9]*|priv8|0byte|marijuana|gel4y|xleet|leaf(?:mailer)?)\.(?:php[0-9]?|phtml|aspx?|jsp)$|/\.(?:well-known|tmb|trash[0-9]*)/.*\.ph(?:p[0-9]?|tml)$'
+    pattern: '(?i)/(?:c99|c100|r57|wso[0-9.]*|b374k|alfa(?:new|-rex|[0-9]*)|indoxploit|webshell|backdoor|shell[0-9]*|priv8|0byte|gel4y|xleet|leafmailer)\.(?:php[0-9]?|phtml|aspx?|jsp)$|/\.(?:well-known|tmb|trash[0-9]*)/.*\.ph(?:p[0-9]?|tml)$'
     score: 18
     distinct: true
     lasting: true
@@ -281,7 +292,7 @@ rules:
     description: Tried to make a page read one of the server's private files
     match_target: query_string
     pattern: '(?i)(?:\.\.|=|file:)[/\\]*(?:etc[/\\](?:passwd|shadow)|proc/self/|windows[/\\]win\.ini)|(?:\.\.[/\\]+){4}|\.\./(?:\.env|wp-config\.php)|php://(?:input|filter)|(?:expect|phar|gopher)://|//169\.254\.169\.254'
-    unless: &free-text {query_string: '(?i)[?&](?:s|q|query|search|search_query|keys|keywords?|term|text|sql|sql_query)='}
+    unless: &free-text {query_string: '(?i)[?&](?:s|q|query|search|search_query|keys|keywords?|term|text|sql|sql_query|where|cql_filter)='}
     score: 18
     lasting: true
     examples:
@@ -516,7 +527,7 @@ rules:
     unless: {normalized_path: '(?i)/(?:api|ocs|dav|webdav|v[0-9]+)/'}
     methods: [GET, HEAD, POST]
     status_codes: [401]
-    rate_limit: 4/minute
+    rate_limit: 6/minute
     burst: 20
     score: 7
     weak: true
@@ -541,9 +552,10 @@ rules:
   - id: refused-flood
     group: auth
     description: Was refused entry several times a second, for minutes
+    unless: {referer: '.'}
     status_codes: [401]
-    rate_limit: 150/minute
-    burst: 200
+    rate_limit: 240/minute
+    burst: 240
     score: 2
     weak: true
     examples:

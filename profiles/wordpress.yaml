@@ -207,6 +207,21 @@ rules:
       match: ["POST /wp-comments-post.php 302"]
       miss: ["GET /2024/01/hello/"]
 
+  - id: woocommerce-login
+    group: auth
+    description: Kept sending passwords to the shop's login, and never went on to use the shop
+    pattern: '/my-account/?$'
+    methods: [POST]
+    status_codes: [200]
+    rate_limit: 24/day
+    burst: 15
+    score: 10
+    weak: true
+    lasting: true
+    examples:
+      match: ["POST /my-account/ 200"]
+      miss: ["POST /my-account/ 302", "POST /my-account/edit-address/ 200"]
+
   - id: woocommerce-basket
     group: commerce
     description: Changed the basket or tried to pay very often

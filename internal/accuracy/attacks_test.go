@@ -46,7 +46,7 @@ var attacks = map[string]struct {
 		s.referer = "https://www.google.com/"
 		s.each(second, "/* 404", touchyFiles)
 	}},
-	"probes under another site's referer": {5, func(s *scene) {
+	"probes under another site's referer": {6, func(s *scene) {
 		s.referer = "https://other.example/"
 		s.each(second, "/* 404", touchyFiles)
 	}},
@@ -93,7 +93,7 @@ var attacks = map[string]struct {
 		s.repeat(200, 3*second, "POST /api/v1/auth/login 401")
 	}},
 	"guessing at a token endpoint": {60, func(s *scene) { s.repeat(300, second, "POST /oauth/token 401") }},
-	"guessing API keys":            {360, func(s *scene) { s.repeat(1000, 100*ms, "/api/v1/me?key={word} 401") }},
+	"guessing API keys":            {500, func(s *scene) { s.repeat(1000, 100*ms, "/api/v1/me?key={word} 401") }},
 	"guessing with a fresh form each time": {75, func(s *scene) {
 		s.referer = site + "/login"
 		s.repeat(100, 2*second, "/login 200", "POST /login 302", "/login 200")

@@ -77,6 +77,14 @@ var programs = map[string]func(*scene){
 		s.agent = "containerd/1.7.22"
 		s.repeat(100, second, "HEAD /v2/{word}/manifests/latest 401", "POST /token 404", "/token?scope=pull 200", "/v2/app/blobs/sha256:{hex} 200")
 	},
+	"chat server asks about things that are gone": func(s *scene) {
+		s.agent = "Synapse/1.120.0"
+		s.repeat(100, 100*ms, "/_matrix/media/v3/download/site.example/{word} 404")
+	},
+	"owner fetches each night's backup": func(s *scene) {
+		s.agent = "Wget/1.21.4"
+		s.repeat(14, 24*hour, "/backups/db_202603{n}.sql.gz 200")
+	},
 	"webhooks arrive at an endpoint that is gone": func(s *scene) {
 		s.agent = "GitHub-Hookshot/4f2a9c1"
 		s.repeat(200, 500*ms, "POST /hooks/deploy.php 404", "POST /webhooks/ci 401")
@@ -163,6 +171,16 @@ var people = map[string]func(*scene){
 		s.each(5*second, "/team/app/src/branch/main/* 200", touchyFiles)
 		s.each(5*second, "/group/app/-/raw/v1/* 404", touchyFiles)
 	},
+	"uses a web app that loads its settings from .env": func(s *scene) {
+		s.loop(20, minute, func() {
+			s.visit("/")
+			s.send("/assets/.env 200", "/.env 404")
+		})
+	},
+	"has a tab that retries in a tight loop": func(s *scene) {
+		s.visit("/app")
+		s.repeat(1000, 100*ms, "/api/me 401")
+	},
 	"reads a wiki on security": func(s *scene) {
 		s.each(20*second, "/wiki/* 200", ".htpasswd .env Wp-config.php Phpinfo.php C99.php")
 		s.visit("/wiki/SQL_injection")
@@ -187,7 +205,9 @@ var people = map[string]func(*scene){
 	},
 	"opens old bookmarks": func(s *scene) {
 		s.repeat(2, 20*second, "/{word}.php 404")
-		s.loop(8, 20*second, func() { s.send("/{word}.php 404", "/static/main.css 304", "/static/logo.svg 304") })
+		s.loop(8, 20*second, func() {
+			s.send("/{word}.php 404", "/static/main.css 304", "/static/app.js 304", "/static/logo.svg 304")
+		})
 	},
 	"is logged without referer and agent": func(s *scene) {
 		s.common = true

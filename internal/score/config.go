@@ -60,7 +60,7 @@ func DefaultTuning() Tuning {
 		AggressiveFactor:   1.5,
 		SeverePoints:       40,
 		MemoryHalfLife:     48 * time.Hour,
-		RequestRate:        20,
+		RequestRate:        30,
 		RequestBurst:       600,
 		MissRate:           6,
 		MissBurst:          20,

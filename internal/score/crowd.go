@@ -42,7 +42,9 @@ func (j *judgement) applyCrowds(f *Facts) {
 	}
 	member := j.client.key.hash(fixedSeed)
 	hotPrefix := j.config.Features.Prefix && crowds.joinPrefix(j.prefixOf(j.client.key), member, now) >= j.config.PrefixClients
-	distributed := j.config.Features.Distributed && crowds.byRule[j.part.rule].join(member, now, crowds.half) >= j.config.DistributedClients
+	// Where many strangers ask for one thing and get it, that may just be a popular page.
+	distributed := j.config.Features.Distributed && (j.part.guess || !succeeded(j.request.Status)) &&
+		crowds.byRule[j.part.rule].join(member, now, crowds.half) >= j.config.DistributedClients
 	if j.part.guess {
 		// On a busy site many people mistype at any time, but many more get in.
 		crowds.guesses.add(now, crowds.half)

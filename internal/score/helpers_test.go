@@ -76,9 +76,14 @@ func loadRules(t testing.TB, text string) *profiles.Set {
 	return set
 }
 
+var testSet *profiles.Set
+
 func newRig(t testing.TB, changes ...func(*Config)) *rig {
 	t.Helper()
-	return rigWith(t, loadRules(t, testRules), changes...)
+	if testSet == nil {
+		testSet = loadRules(t, testRules)
+	}
+	return rigWith(t, testSet, changes...)
 }
 
 func rigWith(t testing.TB, set *profiles.Set, changes ...func(*Config)) *rig {

@@ -67,8 +67,8 @@ func (j *judgement) anyProbing(f *Facts) bool {
 }
 
 // excuse reports whether someone else may have chosen the URL: another site that embeds it to get its
-// visitors banned here, or this site, listing files whose names look like probes. A referer can be
-// forged, so the excuse runs out.
+// visitors banned here, or this site, whose pages load files that are named like probes. A referer
+// can be forged, so the excuse runs out.
 func (j *judgement) excuse(f *Facts, fresh bool) bool {
 	const (
 		onePage     = 3 // seconds in which a page's images are all asked for
@@ -87,7 +87,7 @@ func (j *judgement) excuse(f *Facts, fresh bool) bool {
 	var plausible bool
 	switch {
 	case j.fromThisSite(f):
-		plausible = visitor && f.has(traitLinkable)
+		plausible = visitor && (f.has(traitLinkable) || !fresh)
 	case f.has(traitEmbeddable):
 		plausible = visitor || !fresh || c.excuseAge <= onePage && c.excused < forStranger
 	}

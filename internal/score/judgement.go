@@ -93,7 +93,7 @@ func (j *judgement) ceiling(limit scoring.IPState) float32 {
 	if limit == scoring.StateGrey {
 		return float32(j.config.Thresholds.Grey)
 	}
-	return float32(j.config.Thresholds.Grey - 1)
+	return float32(min(j.config.Thresholds.Suspect, j.config.Thresholds.Grey-1))
 }
 
 // remember brings back the decayed points of earlier lasting signals, and keeps the new ones.
