@@ -117,7 +117,7 @@ func TestBadMessagesAreRefusedAndCounted(t *testing.T) {
 	server := network.Nats("")
 	a := newNode(t, network, fleetconf.Config{URL: server.URL, Name: "a", BanBurst: 3})
 	a.awaitJoined()
-	conn, rogue := rawConnection(t, network, server.URL), sender{"rogue", "1"}
+	conn, rogue := server.Connect(), sender{"rogue", "1"}
 	number := 0
 	send := func(field string, value any) {
 		number++

@@ -8,8 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats.go"
-
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/fleet/fleetconf"
@@ -127,13 +125,4 @@ func (n *node) awaitJoined() {
 func (n *node) awaitState(number int, state scoring.IPState) {
 	n.t.Helper()
 	n.await("to hear of "+state.String(), func(Status) bool { d := n.get(number); return d.Client.IsValid() && d.State == state })
-}
-
-func rawConnection(t testing.TB, network *nstest.Host, url string) *nats.Conn {
-	conn, err := nats.Connect(url, nats.SetCustomDialer(dialer{t.Context(), network.DialContext}), nats.Timeout(nstest.Patience))
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(conn.Close)
-	return conn
 }

@@ -2,10 +2,13 @@ package nstest
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+
+	"github.com/nats-io/nats.go"
 )
 
 // Nats is Debian's nats-server with JetStream, on port 4222.
@@ -34,6 +37,21 @@ func (s *Nats) Start() {
 	s.host.t.Helper()
 	s.Process = s.host.Start(exec.Command(Program(s.host.t, "nats-server"), "-c", s.configFile))
 	s.host.AwaitListener(s.host.Port(4222))
+}
+
+// Connect returns a client of the server, until the test ends.
+func (s *Nats) Connect() *nats.Conn {
+	s.host.t.Helper()
+	conn, err := nats.Connect(s.URL, nats.SetCustomDialer(natsDialer{s.host}), nats.Timeout(Patience))
+	s.host.check(err)
+	s.host.t.Cleanup(conn.Close)
+	return conn
+}
+
+type natsDialer struct{ host *Host }
+
+func (d natsDialer) Dial(network, address string) (net.Conn, error) {
+	return d.host.DialContext(d.host.t.Context(), network, address)
 }
 
 // NatsCluster starts a cluster with a node on each host. The nodes are named node0, node1 and so on.
