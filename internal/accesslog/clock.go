@@ -12,7 +12,8 @@ const commonLayout = "02/Jan/2006:15:04:05 -0700"
 type clock struct {
 	stamp    stamp
 	unix     int64
-	length   int // of the text in stamp
+	length   int  // of the text in stamp
+	isCommon bool // stamp is in commonLayout
 	day      date
 	midnight int64 // of day, in UTC
 }
@@ -49,15 +50,28 @@ func (c *clock) seconds(m *moment) (int64, bool) {
 
 // common is whole for text of the length of commonLayout, whose comparison needs no call.
 func (c *clock) common(text *stamp) (int64, bool) {
-	if c.length == len(commonLayout) && *text == c.stamp {
+	if c.isCommon && *text == c.stamp {
 		return c.unix, true
+	}
+	const timeAt, zoneAt = len("02/Jan/2006:"), len("02/Jan/2006:15:04:05")
+	if c.isCommon && string(text[:timeAt]) == string(c.stamp[:timeAt]) && string(text[zoneAt:]) == string(c.stamp[zoneAt:]) {
+		second, ok := secondOfDay(text[timeAt:zoneAt])
+		if before, _ := secondOfDay(c.stamp[timeAt:zoneAt]); ok {
+			c.stamp, c.unix = *text, c.unix+int64(second-before)
+		}
+		return c.unix, ok
 	}
 	unix, length := c.leadingCommon(text[:])
 	if length != len(commonLayout) {
 		return 0, false
 	}
-	c.stamp, c.unix, c.length = *text, unix, length
+	c.stamp, c.unix, c.length, c.isCommon = *text, unix, length, text[zoneAt] == ' '
 	return unix, true
+}
+
+func secondOfDay(text []byte) (int, bool) {
+	hour, minute, second := twoDigits(text), twoDigits(text[3:]), twoDigits(text[6:])
+	return hour*3600 + minute*60 + second, text[2] == ':' && text[5] == ':' && uint(hour) <= 23 && uint(minute) <= 59 && uint(second) <= 60
 }
 
 // leadingCommon reads "10/Mar/2026:09:00:00" with any fraction and zone. The length is 0 if text
@@ -184,7 +198,7 @@ func (c *clock) whole(text []byte) (int64, bool) {
 		return 0, false
 	}
 	if len(text) <= len(c.stamp) {
-		c.unix, c.length = unix, copy(c.stamp[:], text)
+		c.unix, c.length, c.isCommon = unix, copy(c.stamp[:], text), false
 	}
 	return unix, true
 }

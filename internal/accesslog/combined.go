@@ -51,9 +51,15 @@ func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
 	if end < 0 {
 		return nil, false
 	}
-	start := bytes.LastIndexByte(line[:end], '[') + 1
-	if r.Time, ok = p.clock.whole(line[start:end]); !ok || start == 0 {
-		return nil, false
+	start := end - len(commonLayout)
+	if start > 0 && line[start-1] == '[' {
+		r.Time, ok = p.clock.common((*stamp)(line[start:]))
+	}
+	if !ok {
+		start = bytes.LastIndexByte(line[:end], '[') + 1
+		if r.Time, ok = p.clock.whole(line[start:end]); !ok || start == 0 {
+			return nil, false
+		}
 	}
 	return line[end+len(`] "`):], p.readIdentity(bytes.TrimSuffix(line[:start-1], []byte(" ")), r)
 }

@@ -86,6 +86,11 @@ func TestTimesAgreeWithTheStandardLibrary(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		zone := time.FixedZone("", 900*rapid.IntRange(-48, 56).Draw(t, "quarters"))
 		want := time.Unix(rapid.Int64Range(86400, 1<<33).Draw(t, "unix"), 5000).In(zone)
+		for _, near := range []time.Time{want, want.Add(time.Duration(rapid.IntRange(-7200, 7200).Draw(t, "step")) * time.Second)} {
+			if got, ok := c.common((*stamp)([]byte(near.Format(commonLayout)))); !ok || got != near.Unix() {
+				t.Fatalf("%s: got %d", near, got)
+			}
+		}
 		for _, layout := range []string{commonLayout, time.RFC3339, time.RFC3339Nano, "2006-01-02 15:04:05 -0700"} {
 			if got, ok := c.whole([]byte(want.Format(layout))); !ok || got != want.Unix() {
 				t.Fatalf("%s: got %d, want %d", want.Format(layout), got, want.Unix())

@@ -6,9 +6,6 @@ import (
 	"math/bits"
 )
 
-// maxDepth bounds the nesting of a JSON line.
-const maxDepth = 16
-
 // jsonLine is the state of parsing one line.
 type jsonLine struct {
 	*Parser
@@ -24,7 +21,7 @@ type jsonLine struct {
 func (p *Parser) json(line []byte, r *Record) bool {
 	p.fields.ranks = [roleCount]uint8{}
 	j := jsonLine{Parser: p, text: line}
-	end := j.object(0, scopeTop, 0)
+	end := j.object(0, scopeTop)
 	if end < 0 || j.skipSpace(end) < len(line) && string(line[end:]) != "," {
 		return false
 	}
@@ -48,7 +45,7 @@ func (j *jsonLine) skipSpace(at int) int {
 }
 
 // object reads the object that opens at at. Like the other steps, it returns where it ended, or -1.
-func (j *jsonLine) object(at int, in scope, depth int) int {
+func (j *jsonLine) object(at int, in scope) int {
 	text := j.text
 	if at = j.skipSpace(at + 1); at < len(text) && text[at] == '}' {
 		return at + 1
@@ -64,7 +61,7 @@ func (j *jsonLine) object(at int, in scope, depth int) int {
 			}
 			j.exposed = j.exposed || !key.role.guarded()
 			at++
-		} else if at = j.value(at, key.meaning, key.opens, depth); at < 0 {
+		} else if at = j.value(at, key.meaning, key.opens); at < 0 {
 			return -1
 		}
 		switch at = j.skipSpace(at); {
@@ -79,13 +76,10 @@ func (j *jsonLine) object(at int, in scope, depth int) int {
 	}
 }
 
-// value reads anything but a string.
-func (j *jsonLine) value(at int, m meaning, opens scope, depth int) int {
+// value reads anything but a string. No scope opens itself, so the recursion is shallow.
+func (j *jsonLine) value(at int, m meaning, opens scope) int {
 	text := j.text
 	if c := text[at]; c == '{' || c == '[' {
-		if depth >= maxDepth {
-			return -1
-		}
 		if c == '[' {
 			return j.array(at, m)
 		}
@@ -93,7 +87,7 @@ func (j *jsonLine) value(at int, m meaning, opens scope, depth int) int {
 			return j.skipNested(at)
 		}
 		j.caddy = j.caddy || opens == scopeHeaders
-		return j.object(at, opens, depth+1)
+		return j.object(at, opens)
 	}
 	end := at
 	for end < len(text) && text[end] != ',' && text[end] != '}' && text[end] > ' ' && text[end] != '"' {
