@@ -59,7 +59,10 @@ func (c *Core) permits(p *proposal) bool {
 	if inGrace := scoring.IPState(own.state) == scoring.StateUnknown; own.byHand(c.now) && (inGrace || p.Source != decision.SourceBatch) {
 		return false
 	}
-	// An emergency is short, so it must not keep a ban away.
+	// An emergency is short, so it must neither cut a ban short nor keep one away.
+	if state == scoring.StateBan && governing.until >= c.now+c.ttl(scoring.StateEmergency).Milliseconds() {
+		return false
+	}
 	return p.State > state || p.State == scoring.StateBan && state == scoring.StateEmergency && own.emergencyFor == 0
 }
 
