@@ -78,6 +78,7 @@ func (s *Settings) KeepStartValues(running *Settings) []string {
 			kept = append(kept, k.name)
 		}
 	}
+	s.Score.IPv6Bits = s.IPv6Prefix
 	return kept
 }
 
