@@ -41,7 +41,7 @@ func (e *Enforcer) Apply(ip netip.Addr, oldState, newState IPState, reason strin
 	}
 	from, to := e.clientIn(ip, oldState), e.clientIn(ip, newState)
 	if newState == StateUnknown {
-		to = from
+		return e.Remove(ip, oldState)
 	}
 	moves := []Decision{{Client: to, Previous: oldState, State: newState, Until: time.Now().Add(core.TTL(e.config, newState)), Reason: reason}}
 	if oldState == StateAllow && from != to {
@@ -60,7 +60,10 @@ func (e *Enforcer) Remove(ip netip.Addr, state IPState) error {
 	if state == StateUnknown {
 		return nil
 	}
-	return e.Apply(ip, state, StateUnknown, "removed")
+	if e.queue == nil || !ip.IsValid() {
+		return fmt.Errorf("cannot take %s out of %s: it takes a queue and a valid address", ip, state)
+	}
+	return e.queue.Enqueue(nft.Change{Client: e.clientIn(ip, state).Prefix, From: kernelSets[state].Mask()})
 }
 
 func (e *Enforcer) clientIn(ip netip.Addr, state IPState) decision.Client {
