@@ -99,7 +99,7 @@ func (l *loader) readYAML(path string) error {
 	return errors.Join(l.readSelectors(root.Get("exempt"), Exempt), l.readSelectors(root.Get("allowlist"), Probe))
 }
 
-func ruleFile(path string) string { return filepath.Join(rulesFolder, filepath.Base(path)) }
+func ruleFile(path string) string { return rulesFolder + "/" + filepath.Base(path) }
 
 // register notes that a rule of this name is in force.
 func (l *loader) register(v *Verdict, rule namedRule) {

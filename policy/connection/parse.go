@@ -2,7 +2,6 @@ package connection
 
 import (
 	"cmp"
-	"encoding/json"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -26,12 +25,8 @@ func Parse(file string, data []byte) (rules []*Rule, warnings []error, err error
 	if err != nil {
 		return nil, nil, err
 	}
-	reader, err := newJSONReader(file, text, 1)
-	if err != nil {
-		return nil, nil, err
-	}
-	p := parser{file: file}
-	err = reader.each(func(v *value) error {
+	p := parser{file: file, stem: strings.TrimSuffix(filepath.Base(file), filepath.Ext(file))}
+	err = readJSON(file, 1, text, func(v *value) error {
 		rules = append(rules, p.rule(v))
 		return p.err
 	})
@@ -44,6 +39,7 @@ func Parse(file string, data []byte) (rules []*Rule, warnings []error, err error
 // parser keeps its first error, so that reading a key need not be checked.
 type parser struct {
 	file     string
+	stem     string // names a rule that has no name
 	warnings []error
 	err      error
 }
@@ -60,7 +56,7 @@ func (p *parser) warn(line int, format string, args ...any) {
 }
 
 func (p *parser) object(v *value, what string, keys []string) {
-	if !v.is('{') {
+	if v.kind != kindObject {
 		p.fail(v.line, "%s must be an object in { }", what)
 	}
 	for _, m := range v.members {
@@ -72,20 +68,15 @@ func (p *parser) object(v *value, what string, keys []string) {
 
 func (p *parser) text(v *value, key string) string {
 	m := v.member(key)
-	if m == nil || m.token == nil {
+	switch {
+	case m == nil:
 		return ""
+	case m.kind == kindObject || m.kind == kindArray:
+		p.fail(m.line, "%s must be text in double quotes", key)
+	case key != "description" && textfile.Undecoded(m.text):
+		p.fail(m.line, "%s has bytes that are not UTF-8; save the file as UTF-8", key)
 	}
-	switch token := m.token.(type) {
-	case json.Number:
-		return token.String()
-	case string:
-		if key != "description" && textfile.Undecoded(token) {
-			p.fail(m.line, "%s has bytes that are not UTF-8; save the file as UTF-8", key)
-		}
-		return token
-	}
-	p.fail(m.line, "%s must be text in double quotes", key)
-	return ""
+	return m.text
 }
 
 func (p *parser) word(v *value, key string) string {
@@ -94,14 +85,10 @@ func (p *parser) word(v *value, key string) string {
 
 func (p *parser) flag(v *value, key string) bool {
 	m := v.member(key)
-	if m == nil || m.token == nil {
+	if m == nil {
 		return false
 	}
-	if set, ok := m.token.(bool); ok {
-		return set
-	}
-	text, _ := m.token.(string)
-	set, err := strconv.ParseBool(text)
+	set, err := strconv.ParseBool(m.text)
 	if err != nil {
 		p.fail(m.line, "%s must be true or false", key)
 	}
@@ -113,7 +100,7 @@ func (p *parser) rule(v *value) *Rule {
 	r := &Rule{
 		File: p.file, Line: v.line,
 		Created: p.text(v, "created"), Updated: p.text(v, "updated"), Description: p.text(v, "description"),
-		Name:    cmp.Or(p.text(v, "name"), strings.TrimSuffix(filepath.Base(p.file), filepath.Ext(p.file))),
+		Name:    cmp.Or(p.text(v, "name"), p.stem),
 		Enabled: p.flag(v, "enabled"), Precedence: p.flag(v, "precedence"),
 		Action: Action(p.word(v, "action")), Duration: cmp.Or(Duration(p.word(v, "duration")), Always),
 	}
@@ -161,20 +148,17 @@ func (p *parser) list(r *Rule, v *value, data string, depth int) (operators []Op
 	switch list := v.member("list"); {
 	case depth > maxDepth:
 		p.fail(v.line, "rule %s: lists are nested more than %d deep; put the operators in one list", r.Name, maxDepth)
-	case list != nil && list.token != nil && !list.is('['):
+	case list != nil && list.kind != kindArray:
 		p.fail(list.line, "rule %s: list must be an array in [ ]", r.Name)
 	case list != nil && len(list.members) > 0:
 		for i := range list.members {
 			operators = append(operators, p.operator(r, &list.members[i], depth))
 		}
 	case strings.TrimSpace(data) != "":
-		reader, err := newJSONReader(p.file, strings.ReplaceAll(data, "\n", " "), v.lineOf("data"))
-		if err == nil {
-			err = reader.each(func(element *value) error {
-				operators = append(operators, p.operator(r, element, depth))
-				return p.err
-			})
-		}
+		err := readJSON(p.file, v.lineOf("data"), strings.ReplaceAll(data, "\n", " "), func(element *value) error {
+			operators = append(operators, p.operator(r, element, depth))
+			return p.err
+		})
 		p.err = cmp.Or(p.err, err)
 	}
 	if len(operators) == 0 {

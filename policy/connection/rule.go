@@ -104,11 +104,18 @@ func (r *Rule) OnSourceAlone() bool {
 // ProcessOperands returns the operands of the rule that describe the local process.
 func (r *Rule) ProcessOperands() []string { return r.processOperands }
 
+// Two unrelated addresses of each family.
+var sampleSources = [...][2]netip.Addr{
+	{netip.MustParseAddr("1.2.3.4"), netip.MustParseAddr("209.87.65.198")},
+	{netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("3ffe:9876:5::cafe")},
+}
+
 // MatchesEveryClient reports whether the rule matches unrelated clients whatever they ask for.
 func (r *Rule) MatchesEveryClient() bool {
-	for _, samples := range [...][2]string{{"1.2.3.4", "209.87.65.198"}, {"2001:db8::1", "3ffe:9876:5::cafe"}} {
-		if r.Matches(&Connection{Source: netip.MustParseAddr(samples[0]), Protocol: "tcp", Port: 80, Host: []byte("a.example")}) &&
-			r.Matches(&Connection{Source: netip.MustParseAddr(samples[1]), Protocol: "tcp", Port: 443, Host: []byte("www.shop.test")}) {
+	for _, pair := range sampleSources {
+		if (r.sources == nil || r.sources.contains(pair[0])) &&
+			r.Matches(&Connection{Source: pair[0], Protocol: "tcp", Port: 80, Host: []byte("a.example")}) &&
+			r.Matches(&Connection{Source: pair[1], Protocol: "tcp", Port: 443, Host: []byte("www.shop.test")}) {
 			return true
 		}
 	}

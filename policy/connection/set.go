@@ -3,9 +3,9 @@ package connection
 import (
 	"cmp"
 	"iter"
-	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/gaissmai/bart"
 )
@@ -23,7 +23,12 @@ type Set struct {
 // NewSet orders the enabled rules.
 func NewSet(rules []*Rule) *Set {
 	byName := slices.DeleteFunc(slices.Clone(rules), func(r *Rule) bool { return !r.Enabled })
-	slices.SortStableFunc(byName, func(a, b *Rule) int { return cmp.Compare(a.Name, b.Name) })
+	slices.SortFunc(byName, func(a, b *Rule) int {
+		if order := strings.Compare(a.Name, b.Name); order != 0 {
+			return order
+		}
+		return cmp.Or(strings.Compare(a.File, b.File), a.Line-b.Line)
+	})
 	s := &Set{rules: slices.DeleteFunc(slices.Clone(byName), func(r *Rule) bool { return !r.decisive() })}
 	for _, rule := range slices.Backward(byName) {
 		if !rule.decisive() {
@@ -111,12 +116,17 @@ type index struct {
 
 // bucket holds the ranks, ascending, of the rules that name one prefix.
 type bucket struct {
-	ranks []int
-	wider *bucket
+	prefix netip.Prefix
+	ranks  []int
+	wider  *bucket
 }
 
 func (x *index) build(rules []*Rule, wanted func(*Rule) bool) {
-	ranks := map[netip.Prefix][]int{}
+	type entry struct {
+		prefix netip.Prefix
+		rank   int
+	}
+	var entries []entry
 	for rank, rule := range rules {
 		switch {
 		case !wanted(rule):
@@ -124,14 +134,24 @@ func (x *index) build(rules []*Rule, wanted func(*Rule) bool) {
 			x.anywhere = append(x.anywhere, rank)
 		default:
 			for _, prefix := range rule.sources.prefixes {
-				ranks[prefix] = append(ranks[prefix], rank)
+				entries = append(entries, entry{prefix, rank})
 			}
 		}
 	}
-	widestFirst := func(a, b netip.Prefix) int { return a.Bits() - b.Bits() }
-	for _, prefix := range slices.SortedFunc(maps.Keys(ranks), widestFirst) {
-		wider, _ := x.byPrefix.LookupPrefix(prefix)
-		x.byPrefix.Insert(prefix, &bucket{ranks[prefix], wider})
+	// In this order a prefix comes right after those that contain it, or after others within them.
+	slices.SortFunc(entries, func(a, b entry) int {
+		return cmp.Or(a.prefix.Addr().Compare(b.prefix.Addr()), a.prefix.Bits()-b.prefix.Bits(), a.rank-b.rank)
+	})
+	var last *bucket
+	for _, e := range entries {
+		for last != nil && !last.prefix.Contains(e.prefix.Addr()) {
+			last = last.wider
+		}
+		if last == nil || last.prefix != e.prefix {
+			last = &bucket{prefix: e.prefix, wider: last}
+			x.byPrefix.Insert(e.prefix, last)
+		}
+		last.ranks = append(last.ranks, e.rank)
 	}
 }
 
