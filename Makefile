@@ -2,22 +2,21 @@
 # make install       installs it with its units, settings and manual; takes PREFIX and DESTDIR
 # make uninstall     stops it and removes all but settings, state and logs
 # make packages      builds a .deb and an .rpm for amd64 and arm64 in dist/
-# make deb, make rpm builds one package, for ARCH
+# make deb, make rpm builds one package; takes ARCH and VERSION
 
 GO      ?= go
 PREFIX  ?= /usr/local
 BUILD   ?= build
 DIST    ?= dist
-VERSION ?= $(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed 's/^v//'),0.1.0)
+VERSION ?= $(shell sed -n 's/^[[:space:]]*ModuleVersion *= "\(.*\)"/\1/p' botguard/*.go)
 ARCH    ?= $(HOST_ARCH)
-# The binary that is installed or packaged.
-BINARY  ?= $(if $(filter $(HOST_ARCH),$(ARCH)),$(BUILD)/botguard,$(BUILD)/$(ARCH)/botguard)
 
 # From uname, so that `sudo make install` needs no Go once the binary is built.
 HOST_ARCH := $(patsubst x86_64,amd64,$(patsubst aarch64,arm64,$(shell uname -m)))
 SOURCES   := go.mod go.sum $(shell find botguard cmd conf eventbus internal module nft opqueue policy profiles \
 	-name testdata -prune -o -type f ! -name '*_test.go' -print)
 COMPILE    = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags '-s -w -X main.version=$(VERSION)' -o $@ ./cmd/botguard
+BINARY     = $(if $(filter $(HOST_ARCH),$(ARCH)),$(BUILD)/botguard,$(BUILD)/$(ARCH)/botguard)
 STAGE      = $(abspath $(BUILD))/stage-$(ARCH)
 ROOT       = $(DESTDIR)$(PREFIX)
 UNITS      = botguard.service botguard-ranges.service botguard-ranges.timer
