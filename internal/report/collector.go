@@ -41,11 +41,12 @@ func NewCollector(options Options) *Collector {
 
 // Decided records a decision.
 func (c *Collector) Decided(d decision.Decision) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.current.crawlers.noteProof(&d)
 	if !d.State.Restricted() {
 		return
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	for _, id := range d.Rules {
 		c.current.rule(id).Restrictions++
 	}
@@ -76,12 +77,12 @@ func (c *Collector) Report() *Report {
 	for _, d := range c.clients {
 		clients = append(clients, *d)
 	}
-	report.SetClients(clients, c.clientsLeftOut)
+	report.setClients(clients)
+	report.ClientsLeftOut = c.clientsLeftOut
 	return report
 }
 
-// SetClients takes over the list of restricted clients, and how many did not fit in it.
-func (r *Report) SetClients(clients []decision.Decision, leftOut int) {
+func (r *Report) setClients(clients []decision.Decision) {
 	for i := range clients {
 		evidence := clients[i].Evidence
 		clients[i].Evidence = evidence[max(0, len(evidence)-maxEvidence):]
@@ -89,5 +90,5 @@ func (r *Report) SetClients(clients []decision.Decision, leftOut int) {
 	slices.SortFunc(clients, func(a, b decision.Decision) int {
 		return cmp.Or(b.Time.Compare(a.Time), a.Client.Compare(b.Client.Prefix))
 	})
-	r.Clients, r.ClientsLeftOut = clients, leftOut
+	r.Clients = clients
 }

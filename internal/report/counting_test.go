@@ -7,8 +7,10 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/accesslog"
+	"github.com/botguard-project/botguard/internal/crawlers"
 	"github.com/botguard-project/botguard/internal/decision"
 )
 
@@ -79,11 +81,11 @@ func TestLateProofCoversEarlierRequests(t *testing.T) {
 	s := newSite()
 	for n := range maxClaimants + 10 {
 		for range 2 {
-			s.current.add(&request{Record: &accesslog.Record{Time: noon}, addr: address(n), crawler: "GOOGLEBOT", trusted: true})
+			s.current.add(&request{Record: &accesslog.Record{Time: noon}, addr: address(n), claim: &crawlers.Claim{Name: "GOOGLEBOT"}, trusted: true})
 		}
 	}
-	s.current.crawlers.prove(address(0), verified)
-	s.current.crawlers.prove(address(1), faked)
+	s.Decided(decision.Decision{Client: decision.Address(address(0)), State: scoring.StateAllow, Verify: crawler.VerifyVerified})
+	s.Decided(decision.Decision{Client: decision.Address(address(1)), State: scoring.StatePending, Evidence: []decision.Evidence{{Signal: "verify_fail"}}})
 	want := CrawlerCount{Name: "GOOGLEBOT", Verified: Tally{1, 2}, Faked: Tally{1, 2}, Unchecked: Tally{maxClaimants - 2, 2 * (maxClaimants + 8)}}
 	if got := s.Report().Crawlers; len(got) != 1 || got[0] != want {
 		t.Errorf("%+v", got)

@@ -4,25 +4,18 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+
+	"github.com/botguard-project/botguard/internal/core"
 )
 
 // maxClaimants caps the addresses whose crawler claims are followed. The requests of further
 // addresses still count, by what was known when each arrived.
 const maxClaimants = 8192
 
-// proof is what is known about a crawler claim.
-type proof uint8
-
-const (
-	unchecked proof = iota
-	verified
-	faked
-)
-
 type claimant struct {
 	crawler  *CrawlerCount
 	requests uint64
-	proof    proof
+	proof    core.Proof
 }
 
 // crawlerLog follows claims by address, for the proof comes after the first requests.
@@ -32,12 +25,12 @@ type crawlerLog struct {
 }
 
 func (l *crawlerLog) add(r *request) {
-	crawler := l.byName[r.crawler]
+	crawler := l.byName[r.claim.Name]
 	if crawler == nil {
-		crawler = &CrawlerCount{Name: r.crawler}
-		l.byName[r.crawler] = crawler
+		crawler = &CrawlerCount{Name: r.claim.Name}
+		l.byName[r.claim.Name] = crawler
 	}
-	crawler.Denied = r.crawlerDenied
+	crawler.Denied = r.claim.Denied
 	who, known := l.claimants[r.addr]
 	if known && who.crawler != crawler || !known && len(l.claimants) >= maxClaimants {
 		crawler.tally(r.proof).Requests++
@@ -46,15 +39,8 @@ func (l *crawlerLog) add(r *request) {
 	l.claimants[r.addr] = claimant{crawler, who.requests + 1, cmp.Or(r.proof, who.proof)}
 }
 
-func (l *crawlerLog) prove(addr netip.Addr, proof proof) {
-	if who, known := l.claimants[addr]; known {
-		who.proof = proof
-		l.claimants[addr] = who
-	}
-}
-
-func (c *CrawlerCount) tally(proof proof) *Tally {
-	return [...]*Tally{unchecked: &c.Unchecked, verified: &c.Verified, faked: &c.Faked}[proof]
+func (c *CrawlerCount) tally(proof core.Proof) *Tally {
+	return [...]*Tally{core.Unproven: &c.Unchecked, core.Genuine: &c.Verified, core.Impostor: &c.Faked}[proof]
 }
 
 func (c *CrawlerCount) requests() uint64 {
@@ -73,7 +59,7 @@ func countCrawlers(periods []*period) []CrawlerCount {
 		for name, crawler := range period.crawlers.byName {
 			sum := cmp.Or(sums[name], &CrawlerCount{Name: name})
 			sums[name], sum.Denied = sum, crawler.Denied
-			for _, proof := range []proof{unchecked, verified, faked} {
+			for _, proof := range []core.Proof{core.Unproven, core.Genuine, core.Impostor} {
 				sum.tally(proof).Requests += crawler.tally(proof).Requests
 			}
 		}

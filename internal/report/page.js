@@ -54,8 +54,8 @@ function clientRow(row) {
     element("td", "", opener),
     element("td", "", element("span", "badge " + text(CLIENT.state), text(CLIENT.state))),
     element("td", "number", row[CLIENT.score]),
-    element("td", "", text(CLIENT.reason)),
-    element("td", "", element("code", "", text(CLIENT.rules))),
+    element("td", "words", text(CLIENT.reason)),
+    element("td", "words", element("code", "", text(CLIENT.rules))),
     element("td", "time", moment(row[CLIENT.time])),
     element("td", "time", duration(row[CLIENT.seconds])));
   opener.ariaExpanded = "false";

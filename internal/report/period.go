@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/botguard-project/botguard/internal/accesslog"
+	"github.com/botguard-project/botguard/internal/core"
+	"github.com/botguard-project/botguard/internal/crawlers"
 	"github.com/botguard-project/botguard/profiles"
 )
 
@@ -27,14 +29,13 @@ type request struct {
 	// trusted marks proxies, allowed clients and search crawlers, against which no rule is offered.
 	trusted bool
 
-	crawler       string // the name claimed, if any
-	crawlerDenied bool
-	proof         proof
+	claim *crawlers.Claim // or nil
+	proof core.Proof
 }
 
 // period holds the counts of one stretch of time. It grows with the traffic, to about 2 MB.
 type period struct {
-	unparsed            uint64
+	unparsed, proxied   uint64
 	timeline            timeline
 	rules               map[string]*RuleCount
 	paths, matchedPaths ranking
@@ -65,7 +66,7 @@ func (p *period) add(r *request) {
 		count.Description = rule.Description
 		count.Requests++
 	}
-	if r.crawler != "" {
+	if r.claim != nil {
 		p.crawlers.add(r)
 	}
 	if !r.trusted {
@@ -91,6 +92,7 @@ func summarize(periods []*period) *Report {
 	agents, pages := map[uint64]string{}, map[uint64]string{}
 	for _, p := range periods {
 		whole.unparsed += p.unparsed
+		whole.proxied += p.proxied
 		whole.timeline.merge(&p.timeline)
 		whole.sample.merge(&p.sample)
 		for id, count := range p.rules {
@@ -107,6 +109,7 @@ func summarize(periods []*period) *Report {
 	report := &Report{
 		Requests:     whole.timeline.total(),
 		Unparsed:     whole.unparsed,
+		Proxied:      whole.proxied,
 		Addresses:    whole.sample.estimate(len(whole.sample.visitors)),
 		Traffic:      whole.timeline.traffic(),
 		Rules:        topRules(whole.rules),

@@ -20,6 +20,8 @@ type Report struct {
 
 	Requests Verdicts `json:"requests"`
 	Unparsed uint64   `json:"unparsed"`
+	// Proxied counts the requests whose client is hidden behind a proxy.
+	Proxied uint64 `json:"proxied"`
 	// Addresses counts the clients that could be judged; above about 12,000 it is an estimate.
 	Addresses Estimate `json:"addresses"`
 	Traffic   Traffic  `json:"traffic"`

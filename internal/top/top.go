@@ -4,12 +4,12 @@ package top
 import (
 	"context"
 	"errors"
-	"io"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/control"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/ui"
 )
@@ -23,12 +23,12 @@ type Snapshot struct {
 	Observing bool      `json:"observing"`
 	Pressure  string    `json:"pressure"`
 	// Requests and DroppedPackets are running totals, from which the rates are worked out.
-	Requests          uint64                  `json:"requests"`
-	DroppedPackets    uint64                  `json:"dropped_packets"`
-	RequestsPerSecond float64                 `json:"requests_per_second"`
-	DropsPerSecond    float64                 `json:"drops_per_second"`
-	Clients           map[scoring.IPState]int `json:"clients"`
-	Problems          []string                `json:"problems"`
+	Requests          uint64          `json:"requests"`
+	DroppedPackets    uint64          `json:"dropped_packets"`
+	RequestsPerSecond float64         `json:"requests_per_second"`
+	DropsPerSecond    float64         `json:"drops_per_second"`
+	Clients           control.ByState `json:"clients"`
+	Problems          []string        `json:"problems"`
 	// Scores is highest first, and Decisions newest first.
 	Scores    []Score             `json:"scores"`
 	Decisions []decision.Decision `json:"decisions"`
@@ -40,6 +40,7 @@ type Score struct {
 	Score  int             `json:"score"`
 	State  scoring.IPState `json:"state"`
 	Reason string          `json:"reason"`
+	Rules  []string        `json:"rules"`
 }
 
 // setRates works out the rates since an earlier snapshot.
@@ -97,13 +98,11 @@ func Measure(ctx context.Context, daemon Daemon, interval time.Duration) (*Snaps
 }
 
 // Print writes a snapshot as text, for output that is no terminal.
-func Print(out io.Writer, snapshot *Snapshot) error {
-	p := ui.New(out)
+func Print(p *ui.Printer, snapshot *Snapshot) {
 	printSummary(p, snapshot, "", "")
 	for _, pane := range panes {
 		p.Blank()
 		p.Linef("%s", ui.Bold.Of(pane.title))
 		pane.print(p, snapshot, 0, Rows, -1)
 	}
-	return p.Err()
 }

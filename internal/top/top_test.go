@@ -141,9 +141,12 @@ func TestAlwaysFitsTheScreen(t *testing.T) {
 func TestPrintsOneMeasurement(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		snapshot, err := Measure(t.Context(), &fakeDaemon{}, time.Second)
+		if err != nil {
+			t.Fatal(err)
+		}
 		var out strings.Builder
-		if err != nil || Print(&out, snapshot) != nil || !strings.Contains(out.String(), "Requests/s  120\n") {
-			t.Errorf("%v\n%s", err, &out)
+		if Print(ui.New(&out), snapshot); !strings.Contains(out.String(), "Requests/s  120\n") {
+			t.Error(out.String())
 		}
 	})
 }

@@ -44,7 +44,7 @@ var panes = []pane{{
 	},
 	cells: func(s *Snapshot, row int) []any {
 		score := s.Scores[row]
-		return []any{score.Score, score.State, score.Reason}
+		return []any{score.Score, score.State, withRules(score.Reason, score.Rules)}
 	},
 }, {
 	title: "Latest decisions", empty: "No decision since the daemon started.",
@@ -57,16 +57,20 @@ var panes = []pane{{
 	},
 	cells: func(s *Snapshot, row int) []any {
 		d := s.Decisions[row]
-		state, ends, reason := ui.State(d.State), ui.Relative(d.Until, s.Time), d.Reason
+		state, ends := ui.State(d.State), ui.Relative(d.Until, s.Time)
 		if d.State == scoring.StateUnknown {
 			state, ends = ui.Good.Of("lifted"), "-"
 		}
-		if len(d.Rules) > 0 {
-			reason += " (" + strings.Join(d.Rules, ", ") + ")"
-		}
-		return []any{d.Score, state, ui.Relative(d.Time, s.Time), ends, reason}
+		return []any{d.Score, state, ui.Relative(d.Time, s.Time), ends, withRules(d.Reason, d.Rules)}
 	},
 }}
+
+func withRules(reason string, rules []string) string {
+	if len(rules) == 0 {
+		return reason
+	}
+	return reason + " (" + strings.Join(rules, ", ") + ")"
+}
 
 // print writes up to count rows from first on, and marks the selected one.
 func (n pane) print(p *ui.Printer, s *Snapshot, first, count, selected int) {
