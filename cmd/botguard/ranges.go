@@ -52,7 +52,7 @@ func rangesUpdateCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			selection.Names, selection.Mirror = names, cmp.Or(selection.Mirror, "")
+			selection.Names, selection.Mirror = names, cmp.Or(selection.Mirror, s.RangesMirror)
 			sources, err := selection.Sources()
 			if err != nil {
 				return wrongUsage(err)

@@ -100,11 +100,19 @@ func ParseURL(text string) (*url.URL, error) {
 	return parsed, nil
 }
 
-// Redacted returns the source without the password in its URL.
-func (s Source) Redacted() Source {
-	if parsed, err := url.Parse(s.URL); err == nil {
-		s.URL = parsed.Redacted()
+// RedactURL returns a URL without its user, password or token.
+func RedactURL(text string) string {
+	parsed, err := url.Parse(text)
+	if err != nil || parsed.User == nil {
+		return text
 	}
+	parsed.User = url.User("xxxxx")
+	return parsed.String()
+}
+
+// Redacted returns the source without the secrets in its URL.
+func (s Source) Redacted() Source {
+	s.URL = RedactURL(s.URL)
 	return s
 }
 

@@ -136,6 +136,7 @@ func (s *Settings) guardKeys() []key {
 		durationKey("HTTP_BOT_VERIFY_CACHE_TTL", &s.VerifyCacheTTL, time.Second).atStart(),
 		durationKey("HTTP_BOT_VERIFY_NEG_TTL", &s.VerifyNegTTL, time.Second).atStart(),
 		durationKey("HTTP_BOTGUARD_CRAWLER_WAIT", &s.CrawlerWait, time.Second),
+		s.mirrorKey(),
 
 		s.pathKey("HTTP_BOT_BATCH_SIGNAL_FILE", &s.BatchSignalFile),
 		durationKey("HTTP_BOT_BATCH_INTERVAL", &s.BatchInterval, 100*time.Millisecond),

@@ -33,6 +33,7 @@ type Settings struct {
 	SuspectMeter     string
 	GreyRate         int
 	CrawlerWait      time.Duration
+	RangesMirror     string
 	BatchMaxAge      time.Duration
 
 	Score      score.Config
