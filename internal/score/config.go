@@ -34,6 +34,7 @@ type Tuning struct {
 
 	RequestRate  int // requests a second that one client may keep up
 	RequestBurst int // and how many more it may make at once
+	FloodPoints  int // for each second beyond those
 
 	MissRate   int // distinct missing paths a minute
 	MissBurst  int
@@ -62,6 +63,7 @@ func DefaultTuning() Tuning {
 		MemoryHalfLife:     48 * time.Hour,
 		RequestRate:        30,
 		RequestBurst:       600,
+		FloodPoints:        10,
 		MissRate:           6,
 		MissBurst:          20,
 		MissPoints:         5,

@@ -202,5 +202,5 @@ func (e *Engine) Points(t scoring.SignalType) int {
 	case scoring.SignalPathMatch:
 		return e.config.Thresholds.Suspect
 	}
-	return floodPoints
+	return e.config.FloodPoints
 }

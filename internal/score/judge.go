@@ -5,12 +5,8 @@ import (
 	"github.com/botguard-project/botguard/profiles"
 )
 
-const (
-	// faint is the weight of what ordinary software does in bulk.
-	faint = 0.25
-	// floodPoints is what each second beyond the request rate adds.
-	floodPoints = 10
-)
+// faint is the weight of what ordinary software does in bulk.
+const faint = 0.25
 
 // judge finds the signals in what a request asks for.
 func (j *judgement) judge(f *Facts, samePath bool) {
@@ -205,12 +201,12 @@ func (j *judgement) applyFlood(f *Facts) {
 		return
 	}
 	j.client.flooded = true
-	found := finding{signal: scoring.SignalPerIPRate, points: floodPoints, limit: scoring.StateGrey}
+	found := finding{signal: scoring.SignalPerIPRate, points: float32(j.config.FloodPoints), limit: scoring.StateGrey}
 	if f.has(traitOptions) {
 		found.signal, found.why = scoring.SignalMethodAbuse, "Sent a flood of OPTIONS requests"
 	}
 	j.add(found)
 	if !j.trusted && j.pressure.level != scoring.PressureNormal {
-		j.add(finding{signal: scoring.SignalGlobalPressure, points: floodPoints, limit: scoring.StateGrey})
+		j.add(finding{signal: scoring.SignalGlobalPressure, points: float32(j.config.FloodPoints), limit: scoring.StateGrey})
 	}
 }

@@ -62,6 +62,7 @@ func (s *Settings) scoringKeys() []key {
 
 		intKey("HTTP_BOTGUARD_REQUEST_RATE", &c.RequestRate, 1, mostOfOneClient),
 		intKey("HTTP_BOTGUARD_REQUEST_BURST", &c.RequestBurst, 10, mostOfOneClient),
+		intKey("HTTP_BOTGUARD_FLOOD_POINTS", &c.FloodPoints, 0, mostPoints),
 		intKey("HTTP_BOTGUARD_MISS_RATE", &c.MissRate, 1, mostOfOneClient),
 		intKey("HTTP_BOTGUARD_MISS_BURST", &c.MissBurst, 0, mostOfOneClient),
 		intKey("HTTP_BOTGUARD_MISS_POINTS", &c.MissPoints, 0, mostPoints),
