@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -58,7 +59,7 @@ func (a *app) replay(cmd *cobra.Command, files []string, flags replayFlags) erro
 	if err != nil {
 		return err
 	}
-	output, err := a.replayOutput(cmd.OutOrStdout(), rules, flags.ip)
+	output, err := a.replayOutput(cmd.OutOrStdout(), rules, flags.ip, slices.Contains(files, replay.Stdin))
 	if err != nil {
 		return wrongUsage(fmt.Errorf("--ip: %w", err))
 	}
@@ -83,7 +84,7 @@ func (a *app) replay(cmd *cobra.Command, files []string, flags replayFlags) erro
 	return errors.Join(damage, err)
 }
 
-func (a *app) replayOutput(out io.Writer, rules *core.Rules, ip string) (_ replay.Output, err error) {
+func (a *app) replayOutput(out io.Writer, rules *core.Rules, ip string, live bool) (_ replay.Output, err error) {
 	var client decision.Client
 	if ip != "" {
 		if client, err = decision.ParseClient(ip); err != nil {
@@ -95,7 +96,7 @@ func (a *app) replayOutput(out io.Writer, rules *core.Rules, ip string) (_ repla
 	}
 	switch {
 	case a.json:
-		return replay.NewJSON(out, client), nil
+		return replay.NewJSON(out, client, live), nil
 	case client.IsValid():
 		return replay.NewStory(ui.New(out), rules, client), nil
 	}

@@ -110,14 +110,15 @@ func (in *input) decode(text *bufio.Reader) error {
 	return nil
 }
 
-// next reuses buffer for about size bytes of whole lines. Of a line that is too long to parse it
-// keeps just enough to stay too long. The last piece comes with io.EOF or with what went wrong.
+// next reuses buffer for up to about size bytes of whole lines; it does not wait for a slow pipe to
+// bring more. Of a line that is too long to parse it keeps just enough to stay too long. The last
+// piece comes with io.EOF or with what went wrong.
 func (in *input) next(buffer []byte, size int) ([]byte, error) {
 	buffer, in.rest = append(buffer[:0], in.rest...), in.rest[:0]
 	for {
 		start := len(buffer)
 		buffer = slices.Grow(buffer, size)
-		n, err := in.fill(buffer[start : start+size])
+		n, err := in.text.Read(buffer[start : start+size])
 		buffer = buffer[:start+n]
 		end := bytes.LastIndexByte(buffer[start:], '\n') + 1
 		switch {
@@ -132,16 +133,6 @@ func (in *input) next(buffer []byte, size int) ([]byte, error) {
 		}
 		buffer = buffer[:min(len(buffer), accesslog.MaxLine+2)]
 	}
-}
-
-// fill is io.ReadFull, except that it leaves io.ErrUnexpectedEOF to mean a truncated archive.
-func (in *input) fill(buffer []byte) (filled int, err error) {
-	for filled < len(buffer) && err == nil {
-		var n int
-		n, err = in.text.Read(buffer[filled:])
-		filled += n
-	}
-	return filled, err
 }
 
 // damageError is a fault inside an archive.

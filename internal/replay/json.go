@@ -34,16 +34,22 @@ type transition struct {
 type jsonOutput struct {
 	out  *bufio.Writer
 	only decision.Client
+	live bool
 	err  error
 }
 
 // NewJSON returns the output for scripts: a line for each transition, then the summary. If only is
-// valid, the lines are those about that client, and carry their evidence.
-func NewJSON(out io.Writer, only decision.Client) Output {
-	return &jsonOutput{out: bufio.NewWriterSize(out, 64<<10), only: only}
+// valid, the lines are those about that client, and carry their evidence. If live, no line is held
+// back, for the next request may be long in coming.
+func NewJSON(out io.Writer, only decision.Client, live bool) Output {
+	return &jsonOutput{out: bufio.NewWriterSize(out, 64<<10), only: only, live: live}
 }
 
-func (j *jsonOutput) Observe(*core.Batch) {}
+func (j *jsonOutput) Observe(*core.Batch) {
+	if j.live {
+		j.err = cmp.Or(j.err, j.out.Flush())
+	}
+}
 
 func (j *jsonOutput) Decided(d decision.Decision) {
 	line := transition{d.Time.UTC(), d.Client, d.State, d.Until.UTC(), d.Score, d.Reason, d.Rules, d.Bot, nil}

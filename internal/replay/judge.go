@@ -27,34 +27,42 @@ type Summary struct {
 	Proxied int64     `json:"proxied"`
 	From    time.Time `json:"from,omitzero"`
 	To      time.Time `json:"to,omitzero"`
-	// Rules are those that matched, the busiest first.
+	// Rules are those that matched, first those that restricted most.
 	Rules []RuleCount `json:"rules"`
 	// Warnings say why the figures may mislead.
 	Warnings []string `json:"warnings"`
 }
 
-// RuleCount is how many requests a rule matched.
+// RuleCount is how many requests a rule matched, and how many decisions to restrict name it. A rule
+// with a rate matches many requests that it holds against nobody.
 type RuleCount struct {
-	ID          string `json:"id"`
-	Requests    int64  `json:"requests"`
-	description string
+	ID           string `json:"id"`
+	Requests     int64  `json:"requests"`
+	Restrictions int64  `json:"restrictions"`
+	description  string
 }
 
 // judge feeds the core and counts.
 type judge struct {
 	core      *core.Core
 	observers []Observer
-	checker   *checker // nil without DNS
-	matches   []int64  // by rule
+	checker   *checker         // nil without DNS
+	matches   []int64          // by rule
+	named     map[string]int64 // restrictions, by the id of a rule
 	from, to  int64
 }
 
 func newJudge(ctx context.Context, rules *core.Rules, o Options) *judge {
-	j := &judge{observers: o.Observers, from: math.MaxInt64, to: math.MinInt64}
+	j := &judge{observers: o.Observers, named: map[string]int64{}, from: math.MaxInt64, to: math.MinInt64}
 	if rules.Profiles != nil {
 		j.matches = make([]int64, len(rules.Profiles.Rules()))
 	}
 	hooks := core.Hooks{Decided: func(d decision.Decision) {
+		if d.State.Restricted() {
+			for _, id := range d.Rules {
+				j.named[id]++
+			}
+		}
 		for _, observer := range j.observers {
 			observer.Decided(d)
 		}
@@ -103,10 +111,12 @@ func (j *judge) finish(sources []*source) *Summary {
 	}
 	for index, count := range j.matches {
 		if rule := rules.Profiles.Rules()[index]; count > 0 {
-			s.Rules = append(s.Rules, RuleCount{rule.ID, count, rule.Description})
+			s.Rules = append(s.Rules, RuleCount{rule.ID, count, j.named[rule.ID], rule.Description})
 		}
 	}
-	slices.SortStableFunc(s.Rules, func(a, b RuleCount) int { return cmp.Compare(b.Requests, a.Requests) })
+	slices.SortStableFunc(s.Rules, func(a, b RuleCount) int {
+		return cmp.Or(cmp.Compare(b.Restrictions, a.Restrictions), cmp.Compare(b.Requests, a.Requests))
+	})
 
 	const setFormat = "if it is an access log, put its log_format or LogFormat in HTTP_BOTGUARD_LOG_FORMAT"
 	for _, source := range sources {

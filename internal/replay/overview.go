@@ -39,7 +39,7 @@ type overview struct {
 }
 
 // NewOverview returns the output for people: who would have been restricted and why, the rules that
-// matched most, and the totals.
+// fired most, and the totals.
 func NewOverview(out *ui.Printer, rules *core.Rules) Output {
 	return &overview{out: out, ipv6Bits: rules.Settings.IPv6Prefix, byClient: map[decision.Client]*restricted{}}
 }
@@ -115,9 +115,9 @@ func (v *overview) Finish(s *Summary) error {
 		v.out.Blank()
 	}
 	if len(s.Rules) > 0 {
-		table := v.out.Table("RULE", "REQUESTS", "MEANING").AlignRight(1)
+		table := v.out.Table("RULE", "RESTRICTIONS", "MATCHES", "MEANING").AlignRight(1, 2)
 		for _, rule := range s.Rules[:min(len(s.Rules), topRules)] {
-			table.Row(rule.ID, ui.Count(rule.Requests), rule.description)
+			table.Row(rule.ID, ui.Count(rule.Restrictions), ui.Count(rule.Requests), rule.description)
 		}
 		table.Print()
 		v.out.Blank()

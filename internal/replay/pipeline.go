@@ -6,15 +6,10 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math"
-	"os"
-	"path/filepath"
 	"sync/atomic"
 
-	"github.com/botguard-project/botguard/internal/accesslog"
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/safetext"
-	"github.com/botguard-project/botguard/internal/textfile"
 )
 
 // pipeline reads and analyses files in parallel, and hands on their requests in one order.
@@ -58,70 +53,6 @@ func (s *source) name() string {
 
 // depth is how many pieces keep every worker busy.
 func (p *pipeline) depth() int { return 2*p.options.workers + 2 }
-
-// survey checks every file before any is replayed.
-func (p *pipeline) survey() ([]*source, error) {
-	var sources []*source
-	var total int64
-	var faults error
-	seen := map[string]bool{}
-	for _, path := range p.options.Files {
-		s := &source{path: path, order: len(sources), next: math.MinInt64}
-		place := path
-		if path != Stdin {
-			// The daemon knows its logs by their full paths, which may hold the site's name.
-			place, _ = filepath.Abs(path)
-			s.site = accesslog.SiteFromPath(place)
-		}
-		if seen[place] {
-			continue // counting a log twice would double every rate in it
-		}
-		seen[place], sources = true, append(sources, s)
-		size, err := p.inspect(s)
-		if err != nil {
-			faults = errors.Join(faults, &textfile.Error{File: path, Err: err})
-		}
-		if total += size; size < 0 {
-			total = math.MinInt64 / 2
-		}
-	}
-	p.options.Progress.Total.Store(max(total, -1))
-	return sources, faults
-}
-
-// inspect returns a file's size, or -1 for a pipe. It notes the time of the first request, so that
-// a rotated log stays closed until its turn.
-func (p *pipeline) inspect(s *source) (size int64, err error) {
-	if s.path == Stdin {
-		return -1, nil
-	}
-	switch info, err := os.Stat(s.path); {
-	case err != nil:
-		return 0, plainError(err)
-	case info.IsDir():
-		return 0, errors.New("a folder; name the logs in it, as in " + filepath.Join(s.path, "*.log"))
-	case !info.Mode().IsRegular():
-		return -1, nil
-	default:
-		size = info.Size()
-	}
-	in, err := openInput(s.path, nil, new(atomic.Int64))
-	if damage := (*damageError)(nil); errors.As(err, &damage) {
-		return size, nil // it is reported in its turn, and the other files are still replayed
-	} else if err != nil {
-		return 0, err
-	}
-	defer in.close()
-	head, _ := in.next(nil, smallestPiece)
-	parser := accesslog.NewParser(p.rules.Format)
-	for line := range bytes.SplitSeq(head, []byte("\n")) {
-		if record := (accesslog.Record{}); parser.Parse(line, &record) {
-			s.next = record.Time
-			break
-		}
-	}
-	return size, nil
-}
 
 const smallestPiece = 4 << 10
 

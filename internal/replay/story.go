@@ -29,10 +29,23 @@ type story struct {
 	first, last  int64
 	agent        string // of the first request
 
-	decisions     []decision.Decision
-	decisionCount int
-	matches       [][]any
-	matchCount    int
+	decisions      []decision.Decision
+	decisionCount  int
+	restricted     bool
+	matches        []match
+	matchesLeftOut int
+}
+
+// match is a request that matched rules, with those right after it that were the same.
+type match struct {
+	request matchedRequest
+	time    int64
+	count   int
+}
+
+type matchedRequest struct {
+	fate, text, rules string
+	status            uint16
 }
 
 // NewStory returns the output that tells what one client did, and what would have come of it.
@@ -44,6 +57,7 @@ func (s *story) Decided(d decision.Decision) {
 	if !s.client.Overlaps(d.Client.Prefix) {
 		return
 	}
+	s.restricted = s.restricted || d.State.Restricted()
 	if s.decisionCount++; s.decisionCount <= storyDecisions {
 		s.decisions = append(s.decisions, d)
 	}
@@ -70,7 +84,8 @@ func (s *story) note(o *core.Observation) {
 	if len(o.Facts.Rules()) == 0 {
 		return
 	}
-	if s.matchCount++; s.matchCount > storyMatches {
+	if s.matchesLeftOut > 0 {
+		s.matchesLeftOut++
 		return
 	}
 	var ids []string
@@ -81,7 +96,15 @@ func (s *story) note(o *core.Observation) {
 	if o.State.Blocked() {
 		fate = "dropped"
 	}
-	s.matches = append(s.matches, []any{clock(time.Unix(r.Time, 0)), fate, r.Status, requestText(string(r.Method), string(r.Target)), strings.Join(ids, ", ")})
+	request := matchedRequest{fate, requestText(string(r.Method), string(r.Target)), strings.Join(ids, ", "), r.Status}
+	switch count := len(s.matches); {
+	case count > 0 && s.matches[count-1].request == request:
+		s.matches[count-1].count++
+	case count < storyMatches:
+		s.matches = append(s.matches, match{request, r.Time, 1})
+	default:
+		s.matchesLeftOut++
+	}
 }
 
 func (s *story) Finish(summary *Summary) error {
@@ -92,7 +115,7 @@ func (s *story) Finish(summary *Summary) error {
 	s.out.Linef("%s", ui.Bold.Of(s.client))
 	facts := s.out.Table().Indent(2)
 	facts.Row("seen", clock(time.Unix(s.first, 0))+" to "+clock(time.Unix(s.last, 0)))
-	facts.Row("requests", fmt.Sprintf("%s, of which the site refused or lacked %s", ui.Count(s.total), ui.Count(s.total-s.found)))
+	facts.Row("requests", fmt.Sprintf("%s, of which %s got an error", ui.Count(s.total), ui.Count(s.total-s.found)))
 	facts.Row("agent", cmp.Or(s.agent, "none"))
 	facts.Row("outcome", s.outcome())
 	facts.Print()
@@ -104,13 +127,12 @@ func (s *story) Finish(summary *Summary) error {
 	s.printRest(s.decisionCount-storyDecisions, "decision")
 	if len(s.matches) > 0 {
 		s.out.Blank()
-		s.out.Linef("%s", ui.Bold.Of("Requests that matched a rule"))
-		table := s.out.Table().Indent(2)
-		for _, row := range s.matches {
-			table.Row(row...)
+		table := s.out.Table("FROM", "COUNT", "FATE", "STATUS", "REQUEST", "RULES MATCHED").AlignRight(1)
+		for _, m := range s.matches {
+			table.Row(clock(time.Unix(m.time, 0)), ui.Count(m.count), m.request.fate, m.request.status, m.request.text, m.request.rules)
 		}
 		table.Print()
-		s.printRest(s.matchCount-storyMatches, "request")
+		s.printRest(s.matchesLeftOut, "request")
 	}
 	return s.out.Err()
 }
@@ -120,8 +142,12 @@ func (s *story) outcome() string {
 		return "never restricted: " + why
 	}
 	dropped, throttled := s.requests[scoring.StateBan]+s.requests[scoring.StateEmergency], s.requests[scoring.StateGrey]
-	if s.decisionCount == 0 && dropped+throttled == 0 {
-		return "not restricted: its score never reached a threshold"
+	switch {
+	case s.restricted || dropped+throttled > 0:
+	case s.requests[scoring.StateAllow] > 0:
+		return "not restricted: it was allowed"
+	default:
+		return "not restricted: too little counted against it"
 	}
 	return fmt.Sprintf("%s dropped (%s), %s throttled", ui.Plural(dropped, "request"), ui.Percent(dropped, s.total), ui.Count(throttled))
 }
