@@ -35,6 +35,7 @@ func replayCommand(a *app) *cobra.Command {
 			"It needs no root, changes nothing, and uses the network only with --verify.",
 		Example: "  botguard replay /var/log/nginx/access.log*\n" +
 			"  botguard replay --ip 203.0.113.10 access.log\n" +
+			"  botguard replay --html report.html access.log access.log.*.gz\n" +
 			"  ssh web1 cat /var/log/apache2/access.log | botguard replay --json -",
 		Args: func(cmd *cobra.Command, files []string) error {
 			if len(files) == 0 && ui.IsTerminal(cmd.InOrStdin()) {
@@ -50,6 +51,7 @@ func replayCommand(a *app) *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&flags.ip, "ip", "", "tell the story of this `address` or prefix alone")
+	cmd.Flags().StringVar(&flags.html, "html", "", "also write a self-contained report to this `file`; - prints only the report")
 	cmd.Flags().BoolVar(&flags.verify, "verify", false, "check by DNS the clients that claim to be crawlers")
 	return cmd
 }
@@ -59,12 +61,15 @@ func (a *app) replay(cmd *cobra.Command, files []string, flags replayFlags) erro
 	if err != nil {
 		return err
 	}
-	output, err := a.replayOutput(cmd.OutOrStdout(), rules, flags.ip, slices.Contains(files, replay.Stdin))
+	outputs, err := a.replayOutputs(cmd.OutOrStdout(), rules, flags, slices.Contains(files, replay.Stdin))
 	if err != nil {
-		return wrongUsage(fmt.Errorf("--ip: %w", err))
+		return wrongUsage(err)
 	}
 	warn(cmd, rules.Warnings)
-	options := replay.Options{Files: files, Stdin: cmd.InOrStdin(), Observers: []replay.Observer{output}, Progress: &replay.Progress{}}
+	options := replay.Options{Files: files, Stdin: cmd.InOrStdin(), Progress: &replay.Progress{}}
+	for _, output := range outputs {
+		options.Observers = append(options.Observers, output)
+	}
 	if flags.verify {
 		options.Verify = replay.DNS(rules)
 	}
@@ -79,12 +84,33 @@ func (a *app) replay(cmd *cobra.Command, files []string, flags replayFlags) erro
 	if summary == nil {
 		return damage
 	}
-	err = output.Finish(summary)
+	for _, output := range outputs {
+		err = errors.Join(err, output.Finish(summary))
+	}
 	warn(cmd, summary.Warnings)
 	return errors.Join(damage, err)
 }
 
-func (a *app) replayOutput(out io.Writer, rules *core.Rules, ip string, live bool) (_ replay.Output, err error) {
+func (a *app) replayOutputs(out io.Writer, rules *core.Rules, flags replayFlags, live bool) ([]replay.Output, error) {
+	printed, err := a.printedOutput(out, rules, flags.ip, live)
+	if err != nil {
+		return nil, fmt.Errorf("--ip: %w", err)
+	} else if flags.html == "" {
+		return []replay.Output{printed}, nil
+	}
+	switch page, err := replay.NewPage(flags.html, out); {
+	case err != nil:
+		return nil, fmt.Errorf("--html: %w", err)
+	case flags.html != "-":
+		return []replay.Output{printed, page}, nil
+	case a.json || flags.ip != "":
+		return nil, errors.New("--html - leaves no room for --json or --ip on standard output; name a file for the page")
+	default:
+		return []replay.Output{page}, nil
+	}
+}
+
+func (a *app) printedOutput(out io.Writer, rules *core.Rules, ip string, live bool) (_ replay.Output, err error) {
 	var client decision.Client
 	if ip != "" {
 		if client, err = decision.ParseClient(ip); err != nil {

@@ -31,6 +31,8 @@ type Summary struct {
 	Rules []RuleCount `json:"rules"`
 	// Warnings say why the figures may mislead.
 	Warnings []string `json:"warnings"`
+
+	sources []string
 }
 
 // RuleCount is how many requests a rule matched, and how many decisions to restrict name it. A rule
@@ -120,6 +122,7 @@ func (j *judge) finish(sources []*source) *Summary {
 
 	const setFormat = "if it is an access log, put its log_format or LogFormat in HTTP_BOTGUARD_LOG_FORMAT"
 	for _, source := range sources {
+		s.sources = append(s.sources, source.name())
 		switch {
 		case source.lines == 0 && source.err == nil:
 			s.warn("%s is empty", source.name())
