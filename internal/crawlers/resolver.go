@@ -29,6 +29,11 @@ type resolver struct {
 	preferred atomic.Int32
 }
 
+// Refusal is a server's error code, such as SERVFAIL. It shows that the server is up.
+type Refusal int
+
+func (r Refusal) Error() string { return "answered " + dns.RcodeToString[int(r)] }
+
 // serverList reads resolv.conf each time, because DHCP clients and VPNs rewrite it.
 func (r *resolver) serverList() []string {
 	written := r.servers
@@ -142,7 +147,7 @@ func (r *resolver) exchange(ctx context.Context, server, name string, kind uint1
 	case err != nil:
 		return nil, err
 	case reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError:
-		return nil, fmt.Errorf("answered %s", dns.RcodeToString[reply.Rcode])
+		return nil, Refusal(reply.Rcode)
 	case reply.Truncated, len(reply.Question) != 1, reply.Question[0].Qtype != kind, !strings.EqualFold(reply.Question[0].Name, name):
 		return nil, errors.New("did not answer the question")
 	case isReferral(reply):

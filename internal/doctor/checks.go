@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/crawlers"
 	"github.com/botguard-project/botguard/internal/ui"
 )
 
@@ -147,14 +149,16 @@ func portList(ports []uint16) string {
 
 func checkResolver(f *facts) []Finding {
 	const fix = "repair /etc/resolv.conf, or name a resolver that works in HTTP_BOTGUARD_DNS_SERVERS and restart"
+	// An error code for one name may be the fault of that name's own servers.
+	_, refused := errors.AsType[crawlers.Refusal](f.probe.Trouble)
 	switch {
-	case f.probe.Status == crawler.VerifyTimeout:
+	case f.probe.Status == crawler.VerifyTimeout && !refused:
 		return []Finding{{Level: Fail, Detail: fmt.Sprintf("DNS does not answer, so no crawler can be verified: %v", f.probe.Trouble), Fix: fix}}
 	case f.inside != nil && f.inside.Status.Resolver.Problem != "":
 		return []Finding{fromSentence(Warn, f.inside.Status.Resolver.Problem, fix)}
 	case f.probe.Status != crawler.VerifyVerified:
 		return []Finding{{Level: Warn,
-			Detail: fmt.Sprintf("DNS answers, but does not confirm Googlebot's address %s, so real crawlers may pass for impostors", probeAddress),
+			Detail: fmt.Sprintf("DNS answers, but does not confirm Googlebot's address %s, so real crawlers may go unverified", probeAddress),
 			Fix:    fmt.Sprintf("see `botguard verify %s`; use a resolver that answers reverse lookups", probeAddress)}}
 	default:
 		return ok("it confirms Googlebot's address %s", probeAddress)

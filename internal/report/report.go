@@ -3,6 +3,7 @@
 package report
 
 import (
+	"encoding/json"
 	"time"
 
 	"github.com/botguard-project/botguard/internal/decision"
@@ -61,6 +62,25 @@ func (v Verdicts) Total() (total uint64) {
 	}
 	return total
 }
+
+// namedVerdicts is the JSON form of Verdicts.
+type namedVerdicts struct {
+	Served    *uint64 `json:"served"`
+	Allowed   *uint64 `json:"allowed"`
+	Matched   *uint64 `json:"matched"`
+	Throttled *uint64 `json:"throttled"`
+	Blocked   *uint64 `json:"blocked"`
+}
+
+func (v *Verdicts) named() *namedVerdicts {
+	return &namedVerdicts{&v[Served], &v[Allowed], &v[Matched], &v[Throttled], &v[Blocked]}
+}
+
+// MarshalJSON writes an object with a count for each verdict.
+func (v Verdicts) MarshalJSON() ([]byte, error) { return json.Marshal(v.named()) }
+
+// UnmarshalJSON reads what MarshalJSON wrote.
+func (v *Verdicts) UnmarshalJSON(text []byte) error { return json.Unmarshal(text, v.named()) }
 
 func (v *Verdicts) add(other Verdicts) {
 	for verdict, count := range other {

@@ -45,7 +45,7 @@ func Send(out io.Writer, report *Report, inForce iter.Seq[decision.Decision], st
 
 // Receive reads what Send wrote.
 func Receive(in io.Reader) (*Report, error) {
-	clients := []decision.Decision{}
+	var clients []decision.Decision
 	for decoder := json.NewDecoder(in); ; {
 		var next part
 		switch err := decoder.Decode(&next); {

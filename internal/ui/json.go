@@ -5,13 +5,41 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"reflect"
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 )
 
-// JSON writes value as one indented document.
-func JSON(out io.Writer, value any) error { return writeJSON(out, value, "  ") }
+// JSON writes value as one indented document. It first replaces the nil lists and maps in value
+// by empty ones, so that a script can loop over each without a test for null.
+func JSON(out io.Writer, value any) error {
+	document := reflect.New(reflect.TypeOf(value))
+	document.Elem().Set(reflect.ValueOf(value))
+	fillEmpty(document)
+	return writeJSON(out, document.Interface(), "  ")
+}
+
+func fillEmpty(value reflect.Value) {
+	switch kind := value.Kind(); {
+	case kind == reflect.Pointer, kind == reflect.Interface:
+		fillEmpty(value.Elem())
+	case kind == reflect.Struct:
+		for i := range value.NumField() {
+			if field := value.Field(i); field.CanInterface() {
+				fillEmpty(field)
+			}
+		}
+	case kind == reflect.Map && value.IsNil() && value.CanSet():
+		value.Set(reflect.MakeMap(value.Type()))
+	case kind == reflect.Slice && value.IsNil() && value.CanSet():
+		value.Set(reflect.MakeSlice(value.Type(), 0, 0))
+	case kind == reflect.Slice:
+		for i := range value.Len() {
+			fillEmpty(value.Index(i))
+		}
+	}
+}
 
 // JSONLine writes value on one line, for output that is a stream.
 func JSONLine(out io.Writer, value any) error { return writeJSON(out, value, "") }

@@ -91,3 +91,19 @@ func TestJSONKeepsTheValueAndPrintsNoControl(t *testing.T) {
 		}
 	})
 }
+
+func TestJSONPrintsNoNullForAnEmptyList(t *testing.T) {
+	type row struct {
+		Names  []string
+		Counts map[string]int
+		Left   []int `json:",omitempty"`
+		Absent *int
+	}
+	var out bytes.Buffer
+	if err := JSON(&out, struct{ Rows []row }{[]row{{}}}); err != nil {
+		t.Fatal(err)
+	}
+	if got := strings.Join(strings.Fields(out.String()), ""); got != `{"Rows":[{"Names":[],"Counts":{},"Absent":null}]}` {
+		t.Errorf("printed %s", got)
+	}
+}
