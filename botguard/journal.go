@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/safetext"
 )
 
@@ -151,9 +152,12 @@ func (j *journal) due(message string, now time.Time) (skipped int, due bool) {
 }
 
 func (j *journal) transition(d *Decision, toDecisionsLog bool) {
-	client := d.Client.String()
-	j.logger.LogClassification(client, d.Previous, d.State, d.Reason, d.Bot, int64(d.Hits))
+	client, reason := d.Client.String(), d.Reason
+	if d.Source == decision.SourceScore && len(d.Rules) > 0 {
+		reason += ":" + strings.Join(d.Rules, ",")
+	}
+	j.logger.LogClassification(client, d.Previous, d.State, reason, d.Bot, int64(d.Hits))
 	if toDecisionsLog {
-		j.logger.LogDecision(client, d.State, d.Reason, d.Bot, d.Verify, d.Hostname)
+		j.logger.LogDecision(client, d.State, reason, d.Bot, d.Verify, d.Hostname)
 	}
 }

@@ -42,7 +42,7 @@ func TestScannerIsDroppedAndThePersonBesideItServed(t *testing.T) {
 		t.Errorf("the person stands at %+v", served)
 	}
 	for _, log := range []string{"botguard.log", "decisions.log"} {
-		if text := r.read(log); !strings.Contains(text, "|"+scanner+"|") || strings.Contains(text, person) {
+		if text := r.read(log); !strings.Contains(text, "|"+scanner+"|") || !strings.Contains(text, "|probe:secret-file") || strings.Contains(text, person) {
 			t.Errorf("%s:\n%s", log, text)
 		}
 	}

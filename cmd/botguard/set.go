@@ -62,9 +62,9 @@ func (s setter) command(a *app) *cobra.Command {
 		},
 	}
 	if s.state != scoring.StateUnknown {
-		cmd.Flags().StringVar(&lasts, "for", "", "how `long`, such as 30m, 96h or 4d (default: the state's setting)")
+		cmd.Flags().StringVar(&lasts, "for", "", "a `duration`, such as 30m, 96h or 4d (default: the state's setting)")
 	}
-	cmd.Flags().StringVar(&order.Reason, "reason", "", "the `words` that status and the logs will show")
+	cmd.Flags().StringVar(&order.Reason, "reason", "", "the `text` that status and the logs will show")
 	cmd.Flags().StringVar(&from, "from", "", "also read this `file`, an address or prefix a line; - is standard input")
 	return cmd
 }

@@ -53,7 +53,7 @@ func printStatus(out *ui.Printer, s *control.Status, now time.Time) {
 	if s.Observe {
 		doing = ui.Warn.Of("observing, and restricting nobody on")
 	}
-	ports := strings.ReplaceAll(strings.Trim(fmt.Sprint(s.Ports), "[]"), " ", ", ")
+	ports := ui.Ports(s.Ports)
 	out.Linef("botguard %s is %s ports %s. It started %s.", s.Version, doing, ports, ui.Relative(s.StartedAt, now))
 	out.Blank()
 	table := out.Table().Indent(2)

@@ -133,18 +133,14 @@ func checkPorts(f *facts) (findings []Finding) {
 		findings = append(findings, Finding{Level: level,
 			Detail: fmt.Sprintf("%s listens on port %d, where bans do not apply", who, l.Port),
 			Fix: fmt.Sprintf("if it serves the web, set HTTP_BOTGUARD_PORTS=\"%s\" and run `botguard reload`; if it is a back end, bind it to 127.0.0.1",
-				portList(append(slices.Clone(covered), l.Port))),
+				ui.Ports(append(slices.Clone(covered), l.Port))),
 		})
 	}
 	if !served && len(findings) == 0 {
-		return []Finding{{Level: Warn, Detail: "nothing listens on ports " + portList(covered),
+		return []Finding{{Level: Warn, Detail: "nothing listens on ports " + ui.Ports(covered),
 			Fix: "start the web server, or name its ports in HTTP_BOTGUARD_PORTS; a container's published port is covered without a listener"}}
 	}
-	return orOK(findings, "%s cover every web server that listens", portList(covered))
-}
-
-func portList(ports []uint16) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(ports), "[]"), " ", ",")
+	return orOK(findings, "%s cover every web server that listens", ui.Ports(covered))
 }
 
 func checkResolver(f *facts) []Finding {

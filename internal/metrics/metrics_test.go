@@ -115,7 +115,7 @@ func TestDashboardQueriesAreValid(t *testing.T) {
 			rules += "  - record: query\n    expr: " + strings.ReplaceAll(target.Expr, "$__rate_interval", "5m") + "\n"
 		}
 	}
-	promtool(t, rules, "check", "rules", "--lint=none")
+	promtool(t, rules, "check", "rules", "--lint=none", "/dev/stdin")
 }
 
 func TestAlertsDashboardAndManualNameTheRealMetrics(t *testing.T) {

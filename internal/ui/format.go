@@ -3,6 +3,7 @@ package ui
 import (
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -46,6 +47,11 @@ func Percent[N integer](part, whole N) string {
 	default:
 		return strconv.FormatFloat(share, 'f', 1, 64) + "%"
 	}
+}
+
+// Ports writes a list of ports as the settings take it: 80,443.
+func Ports(ports []uint16) string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint(ports), "[]"), " ", ",")
 }
 
 var units = [...]struct {
