@@ -122,7 +122,9 @@ func printFacts(out *ui.Printer, x *core.Explanation, now time.Time) {
 
 func printEvidence(out *ui.Printer, evidence []decision.Evidence) {
 	const longestTarget = 100
-	for _, e := range evidence {
+	for len(evidence) > 0 {
+		e, times := firstRun(evidence)
+		evidence = evidence[times:]
 		line := e.Why
 		if !e.Time.IsZero() {
 			line = e.Time.Local().Format(time.DateTime) + "  " + line
@@ -130,6 +132,9 @@ func printEvidence(out *ui.Printer, evidence []decision.Evidence) {
 		var marks []string
 		if e.Rule != "" {
 			marks = append(marks, "rule "+e.Rule)
+		}
+		if times > 1 {
+			marks = append(marks, ui.Plural(times, "time"))
 		}
 		if e.Points != 0 {
 			marks = append(marks, ui.Plural(e.Points, "point"))
@@ -147,4 +152,18 @@ func printEvidence(out *ui.Printer, evidence []decision.Evidence) {
 			out.Linef("  %s  %s, answered %d", strings.Repeat(" ", len(time.DateTime)), request, e.Status)
 		}
 	}
+}
+
+// firstRun folds the first piece of evidence and its direct repeats into one, with all their points.
+func firstRun(evidence []decision.Evidence) (sum decision.Evidence, times int) {
+	sum = evidence[0]
+	for times = 1; times < len(evidence); times++ {
+		next := evidence[times]
+		next.Time, next.Points = sum.Time, sum.Points
+		if next != sum {
+			break
+		}
+		sum.Points += evidence[times].Points
+	}
+	return sum, times
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
@@ -39,7 +40,7 @@ func (r *Recorder) Snapshot(ctx context.Context, guard control.Operator) (*Snaps
 	}
 	s := &Snapshot{
 		Time: time.Now(), Observing: status.Observe, Pressure: status.Pressure, Problems: status.Problems,
-		Requests: uint64(status.Parsed), Clients: status.Clients, Scores: []Score{}, Decisions: []decision.Decision{},
+		Requests: uint64(status.Parsed), Clients: status.Clients,
 	}
 	for _, packets := range status.Kernel.Dropped {
 		s.DroppedPackets += uint64(packets)
@@ -50,13 +51,21 @@ func (r *Recorder) Snapshot(ctx context.Context, guard control.Operator) (*Snaps
 			s.Scores = append(s.Scores, Score{ranked.Client, ranked.Score, state, ranked.Reason, ranked.Rules})
 		}
 		for n := r.count - 1; n >= max(0, r.count-Rows); n-- {
-			s.Decisions = append(s.Decisions, r.latest[n%Rows])
+			d := r.latest[n%Rows]
+			s.Decisions = append(s.Decisions, d)
+			// The engine lets go of a blocked client, so the decision has its score.
+			listed := slices.ContainsFunc(s.Scores, func(score Score) bool { return score.Client == d.Client })
+			if state := c.Ledger().State(d.Client.Addr(), now); d.Score > 0 && state.Blocked() && !listed {
+				s.Scores = append(s.Scores, Score{d.Client, d.Score, state, d.Reason, d.Rules})
+			}
 		}
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
+	slices.SortStableFunc(s.Scores, func(a, b Score) int { return b.Score - a.Score })
+	s.Scores = s.Scores[:min(len(s.Scores), Rows)]
 	return s, nil
 }
 
