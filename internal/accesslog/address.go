@@ -110,10 +110,14 @@ func parseIPv6(text []byte) (netip.Addr, bool) {
 	return netip.AddrFrom16(ip).Unmap(), true
 }
 
-// parseEndpoint reads an address that may be in brackets and may have a port.
+// parseEndpoint reads an address that may be in brackets and may have a port. What nginx writes for
+// a peer on a Unix socket counts as loopback.
 func parseEndpoint(text []byte) (netip.Addr, bool) {
 	if addr, ok := parseAddr(text); ok {
 		return addr, true
+	}
+	if string(text) == "unix:" {
+		return netip.IPv6Loopback(), true
 	}
 	host, _ := splitPort(text)
 	if len(host) > 2 && host[0] == '[' && host[len(host)-1] == ']' {

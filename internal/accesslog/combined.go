@@ -4,15 +4,18 @@ import "bytes"
 
 // combined parses the common log format and all that grew from it:
 //
-//	[site] address ident user [time] "request" status size ["referer" "agent" [extras]]
+//	[site] address ident user [time] [site] "request" status size ["referer" "agent" [extras]]
 //
 // rest is what follows the request's opening quote.
 func (p *Parser) combined(line, rest []byte, r *Record) bool {
 	escaped := bytes.IndexByte(rest, '\\') >= 0
-	request, rest, ok := cutRequest(rest, r)
+	request, after, ok := cutRequest(rest, r)
 	if !ok {
-		return false
+		if request, after, ok = p.cutSiteAndRequest(rest, r); !ok {
+			return false
+		}
 	}
+	rest = after
 	if rest, ok = cutSize(rest); ok {
 		if rest = readHeaders(rest, r); len(rest) > 0 && !p.readExtras(rest, line, r) {
 			return false
@@ -47,7 +50,7 @@ func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
 	if len(line) > 1 && line[0] == '"' && line[len(line)-1] == '"' {
 		line = line[1 : len(line)-1]
 	}
-	end := bytes.Index(line, []byte(`] "`))
+	end, site, rest := findTimeEnd(line)
 	if end < 0 {
 		return nil, false
 	}
@@ -61,7 +64,23 @@ func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
 			return nil, false
 		}
 	}
-	return line[end+len(`] "`):], p.readIdentity(bytes.TrimSuffix(line[:start-1], []byte(" ")), r)
+	r.Port = p.setHost(r, site)
+	return rest, p.readIdentity(bytes.TrimSuffix(line[:start-1], []byte(" ")), r)
+}
+
+// findTimeEnd returns the place of the time's closing bracket, or -1, and what follows the request's
+// opening quote. A site's name may stand between the two.
+func findTimeEnd(line []byte) (end int, site, rest []byte) {
+	if quote := closingQuote(line); quote > len("] ") && line[quote-1] == ' ' && line[quote-2] != ']' {
+		space := bytes.LastIndexByte(line[:quote-1], ' ')
+		if space > 0 && line[space-1] == ']' && !hasPrefix(line[quote:], `"" [`) {
+			return space - 1, line[space+1 : quote-1], line[quote+1:]
+		}
+	}
+	if end = bytes.Index(line, []byte(`] "`)); end < 0 {
+		return -1, nil, nil
+	}
+	return end, nil, line[end+len(`] "`):]
 }
 
 // readIdentity reads "[site] address ident user". The site can be an address of the client's
@@ -84,7 +103,9 @@ func (p *Parser) readIdentity(text []byte, r *Record) (ok bool) {
 		if r.Peer, ok = parseEndpoint(first); !ok {
 			return false
 		}
-		rest = afterSecond
+		if rest = afterSecond; r.Host == nil && isHostName(second) { // in the ident's place, as lighttpd has it
+			r.Port = p.setHost(r, second)
+		}
 	}
 	// Apache writes an empty name as two quotes.
 	if string(rest) != `""` {
@@ -112,6 +133,16 @@ func cutRequest(text []byte, r *Record) (request, rest []byte, ok bool) {
 	end = protocol + len("HTTP/1.1")
 	rest, ok = cutStatus(text[end:], r)
 	return text[:end], rest, ok
+}
+
+// cutSiteAndRequest is cutRequest for a line that has the site in quotes before the request.
+func (p *Parser) cutSiteAndRequest(text []byte, r *Record) (request, rest []byte, ok bool) {
+	site, rest := cutQuoted(text)
+	if !hasPrefix(rest, ` "`) || bytes.IndexByte(site, ' ') >= 0 {
+		return nil, nil, false
+	}
+	r.Port = p.setHost(r, site)
+	return cutRequest(rest[len(` "`):], r)
 }
 
 func cutStatus(text []byte, r *Record) (rest []byte, ok bool) {
@@ -149,10 +180,12 @@ func readHeaders(text []byte, r *Record) (rest []byte) {
 	return rest
 }
 
-// readExtras takes what it can tell for sure from the fields after the agent. The first quoted one
-// is X-Forwarded-For if it ends in an address, as in the "main" format of nginx.
+// readExtras takes what it can tell for sure from the fields after the agent. The first quoted one,
+// the site aside, is X-Forwarded-For if it ends in an address, as in the "main" format of nginx.
 func (p *Parser) readExtras(text, line []byte, r *Record) bool {
 	if isTraefik(text) {
+		// Unless told to keep headers, Traefik logs a dash for every agent.
+		r.Bare = len(r.Agent) == 0
 		// A comma shows that what passed for the address and the user was a forwarded chain.
 		return bytes.IndexByte(r.User, ',') < 0 && !p.hasSecondOpening(line)
 	}
@@ -166,13 +199,15 @@ func (p *Parser) readExtras(text, line []byte, r *Record) bool {
 		value, text = cutQuoted(text[open+1:])
 		switch string(name) {
 		case "":
+			if r.Host == nil && isHostName(value) {
+				p.setHost(r, value)
+				continue
+			}
 			if first && endsInAddress(value) {
 				r.Forwarded = value
-			} else if r.Host == nil && isHostName(value) {
-				p.setHost(r, value)
 			}
 			first = false
-		case "xff=", "x_forwarded_for=", "http_x_forwarded_for=", "forwarded_for=":
+		case "xff=", "x_forwarded_for=", "http_x_forwarded_for=", "forwarded_for=", "x-forwarded-for=", "XFF=", "X-Forwarded-For=":
 			r.Forwarded, first = present(value), false
 		case "host=":
 			p.setHost(r, value)

@@ -2,14 +2,33 @@ package accesslog
 
 import "bytes"
 
-// cutEnvelope removes what syslog, the journal or a container runtime wrapped around a line.
+// dockerPiece is the length at which Docker cuts a line into several entries.
+const dockerPiece = 16 << 10
+
+// cutEnvelope removes what syslog, the journal or a container runtime wrapped around a line. One may
+// wrap what another wrapped. It returns nothing for the later pieces of a line that a runtime cut up,
+// as they begin in the middle of the client's text.
 func (p *Parser) cutEnvelope(line []byte) []byte {
-	if hasPrefix(line, "{") {
-		if message, ok := bytes.CutPrefix(line, []byte(`{"log":"`)); ok { // Docker
-			message, _ = cutQuoted(message)
-			return bytes.TrimRight(p.unescape(message), "\r\n")
+	const deepest = 3
+	for range deepest {
+		message := p.cutOneEnvelope(line)
+		if len(message) == len(line) {
+			break
 		}
-		return line
+		line = message
+	}
+	if p.midLine {
+		return nil
+	}
+	return line
+}
+
+func (p *Parser) cutOneEnvelope(line []byte) []byte {
+	if hasPrefix(line, "{") {
+		return p.cutJSONEnvelope(line)
+	}
+	if message, ok := cutComposeName(line); ok {
+		return message
 	}
 	rest := line
 	if hasPrefix(rest, "<") {
@@ -20,6 +39,7 @@ func (p *Parser) cutEnvelope(line []byte) []byte {
 		if rest = rest[end+1:]; hasPrefix(rest, "1 ") {
 			return cutRFC5424(rest)
 		}
+		line = rest
 	}
 	length := syslogTimeLength(rest)
 	if length == 0 {
@@ -29,17 +49,66 @@ func (p *Parser) cutEnvelope(line []byte) []byte {
 		return line
 	}
 	rest = rest[length+1:]
-	if hasPrefix(rest, "stdout F ") || hasPrefix(rest, "stderr F ") { // Kubernetes
-		return rest[len("stdout F "):]
+	if stream, message := cutWord(rest); string(stream) == "stdout" || string(stream) == "stderr" { // Kubernetes, Podman
+		tag, message := cutWord(message)
+		p.unfinished = string(tag) == "P"
+		return message
 	}
-	// The host's name is optional, and the program's ends in a colon.
-	for range 2 {
+	return cutProgram(rest)
+}
+
+// cutProgram passes over "[host] [facility.level] program:". Without a program, as after the time of
+// docker logs -t, the text is the message.
+func cutProgram(text []byte) []byte {
+	rest := text
+	for position := 0; position < 3 && !hasPrefix(rest, "{"); position++ {
 		var word []byte
 		if word, rest = cutWord(rest); bytes.HasSuffix(word, []byte(":")) && !bytes.HasSuffix(word, []byte("::")) {
-			return bytes.TrimLeft(rest, " ")
+			return cutRepeatNote(bytes.TrimLeft(rest, " "))
+		}
+		if position == 1 && !isHostName(word) { // which is how "daemon.info" looks
+			break
 		}
 	}
-	return line
+	return text
+}
+
+// cutRepeatNote takes a line out of rsyslog's "message repeated 3 times: [ line]".
+func cutRepeatNote(message []byte) []byte {
+	if rest, ok := bytes.CutPrefix(message, []byte("message repeated ")); ok {
+		if rest, ok = bytes.CutPrefix(rest[countDigits(rest):], []byte(" times: [")); ok {
+			return bytes.TrimLeft(bytes.TrimSuffix(rest, []byte("]")), " ")
+		}
+	}
+	return message
+}
+
+// cutComposeName passes over the "web-1  | " of docker compose logs.
+func cutComposeName(line []byte) (message []byte, ok bool) {
+	name, rest := cutWord(line)
+	if message, ok = bytes.CutPrefix(bytes.TrimLeft(rest, " "), []byte("| ")); !ok || len(name) == 0 || !isLetter(name[0]) {
+		return nil, false
+	}
+	return message, bytes.IndexByte(name, ':') < 0
+}
+
+// cutJSONEnvelope reads an entry of Docker's json-file driver, or of journalctl -o json.
+func (p *Parser) cutJSONEnvelope(line []byte) []byte {
+	message, isDocker := bytes.CutPrefix(line, []byte(`{"log":"`))
+	if !isDocker {
+		// The journal's fields come in any order, and all have names in capitals.
+		isJournal := len(line) > len(`{"AB`) && line[1] == '"' && isCapital(line[2]) && isCapital(line[3])
+		if isJournal {
+			_, message, isJournal = bytes.Cut(line, []byte(`"MESSAGE":"`))
+		}
+		if !isJournal {
+			return line
+		}
+	}
+	message, _ = cutQuoted(message)
+	message = p.unescape(message)
+	p.unfinished = isDocker && len(message) >= dockerPiece && message[len(message)-1] != '\n'
+	return bytes.TrimRight(message, "\r\n")
 }
 
 // syslogTimeLength measures "Mar 10 09:00:00", with any fraction, at the start of text.

@@ -38,8 +38,9 @@ type meaning struct {
 // Ranks of roleTarget.
 const (
 	rankDecodedPath = 1
-	rankPath        = 2
-	rankTarget      = 3 // has its query
+	rankURL         = 2 // may begin with the site's own scheme and name
+	rankPath        = 3
+	rankTarget      = 4 // has its query
 )
 
 // fields collects one line's values, still escaped.
@@ -91,6 +92,9 @@ func (p *Parser) record(r *Record, escaped bool) (ok bool) {
 	return true
 }
 
+// assumedMethod keeps the requests of a log without methods from looking malformed.
+var assumedMethod = []byte("GET")
+
 func (p *Parser) assembleRequest(r *Record) {
 	f := &p.fields
 	request, method := f.get(roleRequest), f.get(roleMethod)
@@ -102,6 +106,12 @@ func (p *Parser) assembleRequest(r *Record) {
 	if len(r.Target) == 0 {
 		r.Target = request // some logs have only the target under that name
 		return
+	}
+	if f.ranks[roleTarget] == rankURL {
+		p.moveOriginToHost(r)
+	}
+	if f.ranks[roleMethod] == 0 {
+		r.Method = assumedMethod
 	}
 	query := bytes.TrimPrefix(f.get(roleQuery), []byte("?"))
 	if len(query) > 0 && f.ranks[roleTarget] < rankTarget && bytes.IndexByte(r.Target, '?') < 0 {

@@ -106,7 +106,9 @@ func FuzzParse(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, before, line string) {
 		used := NewParser(nil)
-		summarize(used, before)
+		if summarize(used, before); used.unfinished {
+			return
+		}
 		if got, want := summarize(used, line), summarize(NewParser(nil), line); got != want {
 			t.Errorf("after another line: %s; alone: %s", got, want)
 		}

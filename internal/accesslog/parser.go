@@ -1,8 +1,8 @@
 // Package accesslog turns a line of a web server's access log into a Record.
 //
-// A line's format is told from that line alone, so one file may mix formats and the result never
-// depends on what was parsed before. The address, the time and the status are found by their place
-// among the delimiters that servers escape, never by searching text that a client wrote.
+// A line's format is told from that line alone, so one file may mix formats. The address, the time
+// and the status are found by their place among the delimiters that servers escape, never by
+// searching text that a client wrote.
 package accesslog
 
 // MaxLine is the longest line that is parsed. Servers accept about 8 KB for each logged field, and
@@ -19,6 +19,8 @@ type Parser struct {
 	fields   fields
 	keys     keyMemory
 	matching matching
+	// unfinished says that a container runtime cut the line short, and midLine that it did so to the last.
+	unfinished, midLine bool
 }
 
 // NewParser returns a parser for a format. A nil format is detected.
@@ -30,12 +32,13 @@ func NewParser(format *Format) *Parser {
 }
 
 // Reset ends the life of every Record parsed so far, and reuses their space.
-func (p *Parser) Reset() { p.scratch = p.scratch[:0] }
+func (p *Parser) Reset() { p.scratch, p.unfinished = p.scratch[:0], false }
 
 // Parse fills r from a line without its newline, and reports whether the line gave an address, a
 // time and a status. It does not change the line.
 func (p *Parser) Parse(line []byte, r *Record) bool {
 	*r = Record{}
+	p.midLine, p.unfinished = p.unfinished, false
 	if len(line) == 0 || len(line) > MaxLine {
 		return false
 	}

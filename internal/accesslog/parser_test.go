@@ -27,6 +27,8 @@ const (
 		`"DownstreamStatus":404,"Duration":41,"OriginStatus":0,"RequestAddr":"shop.example","RequestHost":"shop.example","RequestMethod":"GET",` +
 		`"RequestPath":"/a?b\u0026c","RequestProtocol":"HTTP/2.0","StartUTC":"2026-03-10T09:00:00.123456789Z","level":"info","msg":"",` +
 		`"request_User-Agent":"curl/8","time":"2026-03-10T09:00:07Z"}`
+	spacedJSON = `{"remoteAddr": "203.0.113.10", "Time-Local": "10/Mar/2026:09:00:00 +0000", "requestMethod": "GET", "requestURI": "/a", ` +
+		`"statusCode": 404, "httpUserAgent": "curl/8"}`
 	haproxyCounts = ` web app/one 0/0/1/2/3 404 512 - - ---- 1/1/0/0/0 0/0 `
 )
 
@@ -92,6 +94,20 @@ var samples = []struct{ name, line, want string }{
 	{"RFC 5424", "<190>1 2026-03-10T09:00:01Z 198.51.100.20 nginx - - - " + plain, curl},
 	{"Kubernetes", "2026-03-10T09:00:01.1Z stdout F " + plain, curl},
 	{"Docker", `{"log":"` + strings.ReplaceAll(plain, `"`, `\"`) + `\n","stream":"stdout"}`, curl},
+	{"journalctl", "2026-03-10T09:00:01+0000 web1 0123456789ab[812]: " + plain, curl},
+	{"journal as JSON", `{"_PID":"7","_CMDLINE":"x \"MESSAGE\":\"y","MESSAGE":"` + escapeAsJSON(plain) + `","PRIORITY":"6"}`, curl},
+	{"BusyBox syslog", "Mar 10 09:00:01 web1 local7.info nginx: " + plain, curl},
+	{"syslog's repeats", "Mar 10 09:00:01 web1 nginx: message repeated 3 times: [ " + plain + "]", curl},
+	{"priority alone", "<6>" + plain, curl},
+	{"docker logs -t", "2026-03-10T09:00:01.123456789Z " + plain, curl},
+	{"docker compose logs -t", "web-1  | 2026-03-10T09:00:01.1Z " + spacedJSON, curl},
+	{"syslog in Docker", `{"log":"` + escapeAsJSON("<134>Mar 10 09:00:01 nginx[1]: "+nginxJSON+"\n") + `"}`, curl},
+	{"Unix socket", "unix: - - " + at + tail + ` "203.0.113.10"`, `::1 404 GET "/a" agent="curl/8" xff="203.0.113.10"`},
+	{"site in the ident's place", "203.0.113.10 a.example - " + at + tail, curl + ` host="a.example"`},
+	{"site after the time", "203.0.113.10 - - " + at + " a.example:443" + tail, curl + ` host="a.example" port=443`},
+	{"quoted site after the time", "203.0.113.10 - - " + at + ` "a.example"` + tail, curl + ` host="a.example"`},
+	{"site before the chain", plain + ` "a.example" "198.51.100.1"`, curl + ` host="a.example" xff="198.51.100.1"`},
+	{"ingress-nginx", plain + ` 412 0.002 [default-web-80] [] 10.1.0.7:8080 512 0.002 404 9f0c`, curl},
 	{"cut short", plain[:len(plain)-3], basic + ` agent="curl"`},
 
 	{"TLS", withRequest(`\x16\x03\x01`), `203.0.113.10 404  "\x16\x03\x01"`},
@@ -110,6 +126,17 @@ var samples = []struct{ name, line, want string }{
 	{"ident that is an address", "203.0.113.10 198.51.100.20 - " + at + tail, curl},
 
 	{"nginx JSON", nginxJSON, curl},
+	{"other spellings", spacedJSON, curl},
+	{"Logstash", `{"@timestamp":"2026-03-10T09:00:00+00:00","@fields":` + spacedJSON + `}`, curl},
+	{"Elastic Common Schema", `{"@timestamp":"2026-03-10T09:00:00Z","source":{"ip":"203.0.113.10"},"url":{"original":"/a","domain":"a.example"},` +
+		`"http":{"request":{"method":"GET"},"response":{"status_code":404}},"user_agent":{"original":"curl/8"}}`, curl + ` host="a.example"`},
+	{"dotted keys", `{"@timestamp":1773133200,"source.ip":"203.0.113.10","http.request.method":"GET","url.original":"/a",` +
+		`"http.response.status_code":404,"user_agent.original":"curl/8"}`, curl},
+	{"Google Cloud", `{"time":"2026-03-10T09:00:00Z","httpRequest":{"requestMethod":"GET","requestUrl":"https://a.example/a","status":404,` +
+		`"userAgent":"curl/8","remoteIp":"203.0.113.10"}}`, curl + ` host="a.example"`},
+	{"JSON without a method", `{"ts":1773133200,"ip":"203.0.113.10","status":404,"uri":"/a"}`, basic + " bare"},
+	{"headers named like fields", `{"request_Uri":"/b","request_Method":"PUT","downstream_Status":"200","request_X_forwarded_for":"1.1.1.1",` +
+		`"request":{"headers":{"X_forwarded_for":["1.1.1.1"]}},` + spacedJSON[1:], curl},
 	{"JSON in parts", `{ "msec": 1773133200.5, "remote_addr": "203.0.113.10", "status": 404, "request_method": "GET", "uri": "/a", "args": "b", "host": null } `,
 		`203.0.113.10 404 GET "/a?b" bare`},
 	{"JSON with nginx's default escaping", `{"time_local":"10\/Mar\/2026:09:00:00 +0000","remote_addr":"203.0.113.10","request":"GET /a HTTP/1.1","status":404,"agent":"\x22\ud83d\ude00\ud83d"}`,
@@ -123,8 +150,9 @@ var samples = []struct{ name, line, want string }{
 	{"Caddy's own messages", `{"level":"info","ts":1773133200.1,"msg":"serving"}`, refusal},
 	{"Traefik", traefikJSON, `2001:db8::1 404 GET "/a?b&c" agent="curl/8" host="shop.example" xff="198.51.100.20"`},
 	{"Traefik text", plain + ` 7 "web@docker" "http://10.0.0.2:80" 3ms`, curl},
+	{"Traefik text without headers", withRequest("GET /a HTTP/1.1") + ` 7 "web@docker" "http://10.0.0.2:80" 3ms`, basic + " bare"},
 	{"Traefik text behind a proxy", "1.1.1.1, 2.2.2.2, " + plain + ` 7 - - 3ms`, curl},
-	{"Traefik's quote in a query", withRequest(`GET /a?"b HTTP/1.1`) + ` 7 "-" "-" 0ms`, `203.0.113.10 404 GET "/a?\"b"`},
+	{"Traefik's quote in a query", withRequest(`GET /a?"b HTTP/1.1`) + ` 7 "-" "-" 0ms`, `203.0.113.10 404 GET "/a?\"b" bare`},
 	{"Traefik's quote in an agent", plain + ` "1.1.1.1" 7 "-" "-" 0ms`, curl},
 	{"Traefik's forged user", `203.0.113.10 - x ` + at + ` "GET / HTTP/1.1" 200 1 "-" "-" ` + at + tail + ` 7 "-" "-" 0ms`, refusal},
 	{"Traefik's forged chain", `1.1.1.1 - x, ` + plain + ` 7 "-" "-" 0ms`, refusal},
@@ -152,6 +180,25 @@ func TestDetectedFormats(t *testing.T) {
 	for _, sample := range samples {
 		if got := summarize(p, sample.line); got != sample.want {
 			t.Errorf("%s:\n got %s\nwant %s", sample.name, got, sample.want)
+		}
+	}
+}
+
+func TestLaterPiecesOfALongLineAreNotLines(t *testing.T) {
+	opening := "203.0.113.10 - - " + at + ` "GET /a HTTP/1.1" 404 0 "`
+	opening += strings.Repeat("x", dockerPiece-len(opening))
+	forged := "1.1.1.1 - - " + at + ` " " 404 0"`
+	docker := func(text string) string { return `{"log":"` + escapeAsJSON(text) + `"}` }
+	const kubernetes = "2026-03-10T09:00:01Z stdout "
+	for _, lines := range [][]string{
+		{docker(opening), docker(forged + "\n"), docker(plain + "\n")},
+		{kubernetes + "P " + opening, kubernetes + "F " + forged, kubernetes + "F " + plain},
+	} {
+		p := NewParser(nil)
+		for i, want := range []string{basic, refusal, curl} {
+			if got := summarize(p, lines[i]); !strings.HasPrefix(got, want) {
+				t.Errorf("%.40s: got %.80s, want %s", lines[i], got, want)
+			}
 		}
 	}
 }

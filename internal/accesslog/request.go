@@ -39,8 +39,8 @@ func cutProtocol(text []byte) (rest []byte, major byte) {
 	return text, 0
 }
 
-// moveOriginToHost takes apart the absolute URL that HAProxy logs for every HTTP/2 request, which
-// would otherwise look like a search for an open proxy.
+// moveOriginToHost takes apart the absolute URL that some logs have for every request, as
+// HAProxy's does for HTTP/2. It would otherwise look like a search for an open proxy.
 func (p *Parser) moveOriginToHost(r *Record) {
 	rest, ok := bytes.CutPrefix(r.Target, []byte("https://"))
 	if !ok {

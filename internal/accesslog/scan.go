@@ -6,6 +6,8 @@ func isDigit(c byte) bool { return c-'0' <= 9 }
 
 func isLetter(c byte) bool { return (c|0x20)-'a' < 26 }
 
+func isCapital(c byte) bool { return c-'A' < 26 || c == '_' }
+
 // hexValue returns -1 for what is not a hexadecimal digit.
 func hexValue(c byte) int {
 	switch {
