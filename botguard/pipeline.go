@@ -113,7 +113,7 @@ func (g *guard) observe(j *job) []store.MetaEntry {
 			hooks.Observed(batch)
 		}
 	}
-	tally := follow.Tally{Lines: batch.Lines, Unparsed: batch.Unparsed, Proxied: batch.Proxied}
+	tally := follow.Tally{Lines: batch.Lines, Unparsed: batch.Unparsed, Proxied: batch.Proxied, Untrusted: batch.Untrusted, UntrustedPeer: batch.UntrustedPeer}
 	if count := len(batch.Observations); count > 0 {
 		tally.Newest = batch.Observations[count-1].Record.Time
 	}

@@ -5,21 +5,6 @@ import (
 	"net/netip"
 )
 
-// ClientAddr returns who made the request. It walks the forwarded chain from right to left for as
-// long as each hop is trusted, and stops at the last trusted hop if the next is not an address.
-func ClientAddr(r *Record, trusted func(netip.Addr) bool) netip.Addr {
-	client, chain := r.Peer, r.Forwarded
-	for len(chain) > 0 && trusted(client) {
-		comma := bytes.LastIndexByte(chain, ',')
-		hop, ok := parseEndpoint(bytes.TrimSpace(chain[comma+1:]))
-		if !ok {
-			break
-		}
-		client, chain = hop, chain[:max(comma, 0)]
-	}
-	return client
-}
-
 // leadingIPv4 reads the IPv4 address that text begins with. Its length is 0 if there is none.
 func leadingIPv4(text []byte) (addr netip.Addr, length int) {
 	var value uint32

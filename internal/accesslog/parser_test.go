@@ -253,6 +253,26 @@ func TestClientAddr(t *testing.T) {
 	}
 }
 
+func TestProxiesAreToldFromOtherPeers(t *testing.T) {
+	const served = " - - " + at + ` "GET / HTTP/1.1" 200 1 "-" `
+	for line, want := range map[string]string{
+		"10.0.0.1" + served + `"Mozilla/5.0" "203.0.113.10"`:               "forwards",
+		"203.0.113.10" + served + `"Mozilla/5.0" "203.0.113.10, 10.0.0.1"`: "",
+		"203.0.113.10" + served + `"Mozilla/5.0" "-"`:                      "",
+		plain + ` "127.0.0.1"`:                                             "",
+		"127.0.0.1" + served + `"Mozilla/5.0"`:                             "",
+		"127.0.0.1" + served + `"Monit/5.33"`:                              "local",
+		"::1 - - " + at + ` "OPTIONS * HTTP/1.0" 200 1`:                    "local",
+		"127.0.0.1 - - " + at + ` "GET /whm-server-status HTTP/1.0" 200 1`: "local",
+		"127.0.0.1 - - " + at + ` "GET /shop HTTP/1.0" 200 1`:              "",
+	} {
+		var r Record
+		if !NewParser(nil).Parse([]byte(line), &r) || r.ForwardsForAnother() != (want == "forwards") || r.FromLocalTool() != (want == "local") {
+			t.Errorf("%s: want %q", line, want)
+		}
+	}
+}
+
 func TestSiteFromPath(t *testing.T) {
 	for path, want := range map[string]string{
 		"/var/log/nginx/access.log":                               "",

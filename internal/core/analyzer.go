@@ -49,6 +49,9 @@ type Batch struct {
 	Lines, Unparsed int
 	// Proxied counts requests whose client is hidden behind a proxy.
 	Proxied int
+	// Untrusted counts requests that a peer forwarded without being a trusted proxy.
+	Untrusted     int
+	UntrustedPeer netip.Addr // the last one
 	// Rules are those that the batch was analysed with.
 	Rules *Rules
 	// Now is the wall clock for live traffic. If it is zero, the requests' own times are the clock.
@@ -137,12 +140,14 @@ func (a *Analyzer) judge(o *Observation, b *Batch) {
 	r := &o.Record
 	o.Client = r.Peer
 	if len(r.Forwarded) > 0 {
-		o.Client = accesslog.ClientAddr(r, a.isProxy)
+		if o.Client = accesslog.ClientAddr(r, a.isProxy); o.Client == r.Peer && r.ForwardsForAnother() {
+			b.Untrusted, b.UntrustedPeer = b.Untrusted+1, r.Peer
+		}
 	}
 	o.Claim, o.Policy, o.Refused = a.claims.Claim(r.Agent), nil, false
 	if o.NeverBlock = a.rules.NeverBlock.Contains(o.Client); o.NeverBlock {
 		o.Facts = score.Facts{}
-		if a.isProxy(o.Client) {
+		if a.isProxy(o.Client) && !r.FromLocalTool() {
 			b.Proxied++
 		}
 		return

@@ -27,6 +27,7 @@ type Hooks struct {
 type Counters struct {
 	Lines, Unparsed int64
 	Proxied         int64
+	Untrusted       int64
 	Requests        ByState // by where the client stood
 	Decisions       ByState
 	SuspectsFound   int64
@@ -117,6 +118,7 @@ func (c *Core) Observe(b *Batch) {
 	c.counters.Lines += int64(b.Lines)
 	c.counters.Unparsed += int64(b.Unparsed)
 	c.counters.Proxied += int64(b.Proxied)
+	c.counters.Untrusted += int64(b.Untrusted)
 	if c.live = !b.Now.IsZero(); c.live {
 		c.now = b.Now.UnixMilli()
 		if count := len(b.Observations); count > 0 {

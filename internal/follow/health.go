@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -30,6 +31,9 @@ type Tally struct {
 	Lines, Unparsed int
 	// Proxied counts the lines that name only a CDN edge or another trusted proxy.
 	Proxied int
+	// Untrusted counts the lines that a peer forwarded without being a trusted proxy.
+	Untrusted     int
+	UntrustedPeer netip.Addr
 	// Newest is the latest time of a line, in Unix seconds, or 0.
 	Newest int64
 }
@@ -49,9 +53,10 @@ type health struct {
 	status  FileStatus // Path is empty while no pattern matches the log
 	trouble string     // with reading it
 
-	lines, unparsed, proxied float64 // recent ones
-	skew                     time.Duration
-	skewedLines              int
+	lines, unparsed, proxied, untrusted float64 // recent ones
+	untrustedPeer                       netip.Addr
+	skew                                time.Duration
+	skewedLines                         int
 }
 
 // Report tells the follower what became of the lines, for Files and Problems. Any goroutine may
@@ -74,6 +79,10 @@ func (h *health) add(tally Tally, written, now time.Time) {
 	h.lines = h.lines*kept + float64(tally.Lines)
 	h.unparsed = h.unparsed*kept + float64(tally.Unparsed)
 	h.proxied = h.proxied*kept + float64(tally.Proxied)
+	h.untrusted = h.untrusted*kept + float64(tally.Untrusted)
+	if tally.Untrusted > 0 {
+		h.untrustedPeer = tally.UntrustedPeer
+	}
 
 	// An old line in a backlog says nothing about the clock: only one that was just written does.
 	switch newest := time.Unix(tally.Newest, 0); {
@@ -114,10 +123,15 @@ func (h *health) report() FileStatus {
 		say("%.0f%% of recent lines are unparsed; put the server's log format in HTTP_BOTGUARD_LOG_FORMAT, "+
 			"or leave the file out of HTTP_BOTGUARD_ACCESS_LOGS", 100*h.unparsed/h.lines)
 	}
-	if parsed := h.lines - h.unparsed; parsed >= enoughProxied && h.proxied >= 0.8*parsed {
+	parsed := h.lines - h.unparsed
+	if parsed >= enoughProxied && h.untrusted > parsed/2 {
+		say("%.0f%% of recent requests were forwarded by a peer that is not trusted, such as %s, and count as that peer's own; "+
+			"if it is your load balancer or CDN, add its addresses to HTTP_BOTGUARD_TRUSTED_PROXIES", 100*h.untrusted/parsed, h.untrustedPeer)
+	}
+	if parsed >= enoughProxied && h.proxied >= 0.8*parsed {
 		say("%.0f%% of recent requests show only the address of a CDN edge or proxy, so their clients cannot be judged; "+
 			"log X-Forwarded-For after the user agent, or have the server restore the client's address "+
-			"(nginx: real_ip_header; Apache: mod_remoteip)", 100*h.proxied/parsed)
+			"(nginx: real_ip_header; Apache: mod_remoteip; HAProxy: set-src)", 100*h.proxied/parsed)
 	}
 	if h.skewedLines >= enoughLines {
 		direction := "ahead of"

@@ -148,7 +148,10 @@ func (g *Gate) admit(client key, perSecond int) bool {
 // Refused reports whether a request that was logged with 403 or 429 may be one that the gate turned
 // away. It goes by the client alone, as the target in a log need not be the one that the gate was
 // asked about, and when it has lost track it says yes: a refusal must never add to a score.
-func (g *Gate) Refused(addr netip.Addr, _ *accesslog.Record) bool {
+func (g *Gate) Refused(addr netip.Addr, r *accesslog.Record) bool {
+	if r.Time <= g.began.Unix() || r.Time < g.now().Add(-memory).Unix() {
+		return true // from before a restart, or from a long backlog
+	}
 	held, overflowed := g.refusals.holds(keyOf(addr, g.guard.Rules()), g.uptime())
 	return held || overflowed > 0
 }

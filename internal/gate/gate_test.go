@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/accesslog"
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/settings"
@@ -165,7 +166,13 @@ func TestRefusalsAreRememberedForAWhile(t *testing.T) {
 	r.refusals.limit, r.buckets.limit = 2, 0
 	r.set("203.0.113.0/24", scoring.StateBan)
 	r.set("198.51.100.2", scoring.StateGrey)
-	refused := func(client string) bool { return r.Refused(netip.MustParseAddr(client), nil) }
+	refusedAt := func(client string, at time.Time) bool {
+		return r.Refused(netip.MustParseAddr(client), &accesslog.Record{Time: at.Unix()})
+	}
+	refused := func(client string) bool { return refusedAt(client, r.clock) }
+	if !refusedAt("198.51.100.1", r.began.Add(-time.Second)) {
+		t.Error("a refusal from before the restart would be scored")
+	}
 	r.passed("203.0.113.1", 1)
 	r.passed("198.51.100.1", 1)
 	if r.clock = r.clock.Add(memory); !refused("203.0.113.1") || refused("198.51.100.1") {
@@ -173,6 +180,9 @@ func TestRefusalsAreRememberedForAWhile(t *testing.T) {
 	}
 	if r.clock = r.clock.Add(memory); refused("203.0.113.1") {
 		t.Error("a refusal is remembered too long")
+	}
+	if !refusedAt("203.0.113.1", r.began.Add(time.Second)) {
+		t.Error("a forgotten refusal in a backlog would be scored")
 	}
 	for i := range 3 {
 		r.passed(fmt.Sprint("203.0.113.", i), 1)

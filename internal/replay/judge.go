@@ -136,6 +136,10 @@ func (j *judge) finish(sources []*source) *Summary {
 		s.warn("%d of %d requests show only the address of a CDN or proxy, which is never restricted; "+
 			"have the web server log X-Forwarded-For, or the client's real address", s.Proxied, s.Parsed)
 	}
+	if counters.Untrusted*2 > s.Parsed {
+		s.warn("%d of %d requests were forwarded by a peer that is not trusted, and count as that peer's own; "+
+			"if it is your load balancer or CDN, add its addresses to HTTP_BOTGUARD_TRUSTED_PROXIES", counters.Untrusted, s.Parsed)
+	}
 	if j.checker != nil && j.checker.gaveUp() {
 		s.warn("DNS did not answer %d checks in a row, so no more crawlers were checked; see HTTP_BOTGUARD_DNS_SERVERS", mostSilences)
 	}

@@ -129,6 +129,7 @@ func (p *pipeline) merge(ctx context.Context, sources []*source, observe func(*c
 			continue
 		} else if p.refill(ctx, s) {
 			run.Lines, run.Unparsed, run.Proxied = s.current.batch.Lines, s.current.batch.Unparsed, s.current.batch.Proxied
+			run.Untrusted = s.current.batch.Untrusted
 		} else {
 			return ctx.Err()
 		}
