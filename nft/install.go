@@ -71,6 +71,9 @@ func (t *Table) install(r *Ruleset) error {
 	for _, f := range families {
 		edits.rewrite(sets[f.name(neverBlockSet)], permanent(r.NeverBlock, f))
 		edits.rewrite(sets[f.name(policySet)], permanent(r.PolicyBlock, f))
+		for _, closed := range r.ClosedPorts {
+			edits.rewrite(sets[closed.set(f)], permanent(closed.To, f))
+		}
 	}
 	b.encode(trusting, edits)
 	if err := t.commit(&b); err != nil {

@@ -81,6 +81,9 @@ func crawlerSet(crawler string, f family) string {
 	return string(name)
 }
 
+// set names the set of the prefixes to which the port is closed.
+func (c ClosedPort) set(f family) string { return fmt.Sprint(f.name(policySet), "_port_", c.Port) }
+
 // keyBits returns the prefix length of the clients in a state's hash set.
 func (r *Ruleset) keyBits(s Set, f family) int {
 	if f == ipv6 && s != Allow {
@@ -125,6 +128,9 @@ func (r *Ruleset) sets() (sets []setSpec) {
 		}
 		add(f.name(neverBlockSet), staticRole, interval, 0)
 		add(f.name(policySet), staticRole, interval, 0)
+		for _, closed := range r.ClosedPorts {
+			add(closed.set(f), staticRole, interval, 0)
+		}
 		for _, name := range []string{suspectSet, hitSet, pausedSet} {
 			add(f.name(name), noteRole, timeout|dynamic, suspectCapacity)
 		}

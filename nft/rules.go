@@ -122,6 +122,21 @@ func (b *ruleBuilder) block() {
 	dropUnlessSpared(Emergency.String(), b.in(Emergency)...)
 	dropUnlessSpared(Ban.String(), b.in(Ban)...)
 	dropUnlessSpared(policyCause, b.exact.in(b.name(policySet)))
+	if len(b.ClosedPorts) == 0 {
+		return
+	}
+	// Being a verified crawler lifts a ban, but opens no port.
+	closed, crawler := b.chain("closed"), b.chain("closed_to_crawler")
+	for _, limit := range b.Crawlers {
+		closed.rule(b.exact.in(crawlerSet(limit.Name, b.family)), goTo(crawler.name))
+	}
+	closed.rule(b.goTo("blocked_" + policyCause))
+	crawler.rule(protocol(unequal, tcp), protocol(unequal, udp), accept)
+	crawler.eachRule(b.exempt(), accept)
+	crawler.rule(dropAs(policyCause))
+	for _, port := range b.ClosedPorts {
+		block.rule(toPort(port.Port), b.exact.in(port.set(b.family)), goTo(closed.name))
+	}
 }
 
 // track sees every packet that block let pass, and sorts out new connections and grey clients.

@@ -27,7 +27,14 @@ type Ruleset struct {
 	Crawlers       []CrawlerLimit
 	NeverBlock     []netip.Prefix // neither metered nor restricted, whatever the sets hold
 	PolicyBlock    []netip.Prefix // dropped, unless allowed
-	Observe        bool           // meter, but drop nothing
+	ClosedPorts    []ClosedPort
+	Observe        bool // meter, but drop nothing
+}
+
+// ClosedPort is one of the Ports that drops some prefixes, unless they are allowed and no crawler.
+type ClosedPort struct {
+	Port uint16
+	To   []netip.Prefix
 }
 
 // CrawlerLimit holds each allowed address of one crawler. A zero field is no limit.
@@ -51,6 +58,16 @@ func (r Ruleset) withDefaults() *Ruleset {
 	r.MeterName = cmp.Or(r.MeterName, "http_bot_meter")
 	r.GreyRate = cmp.Or(r.GreyRate, 10)
 	r.NeverBlock, r.PolicyBlock = slices.Clone(r.NeverBlock), slices.Clone(r.PolicyBlock)
+	byPort := map[uint16][]netip.Prefix{}
+	for _, closed := range r.ClosedPorts {
+		byPort[closed.Port] = append(byPort[closed.Port], closed.To...)
+	}
+	r.ClosedPorts = nil
+	for _, port := range r.Ports {
+		if len(byPort[port]) > 0 {
+			r.ClosedPorts = append(r.ClosedPorts, ClosedPort{port, byPort[port]})
+		}
+	}
 
 	// Of two lines for one crawler the later counts, as in its file.
 	byName := map[string]CrawlerLimit{}
@@ -93,7 +110,8 @@ func (r *Ruleset) validate() error {
 		return fmt.Errorf("the grey rate, %d, is out of range", r.GreyRate)
 	case !validSetName.MatchString(r.MeterName):
 		return fmt.Errorf("%q cannot name the meter; use letters, digits and _", r.MeterName)
-	case slices.ContainsFunc(r.NeverBlock, invalid), slices.ContainsFunc(r.PolicyBlock, invalid):
+	case slices.ContainsFunc(r.NeverBlock, invalid), slices.ContainsFunc(r.PolicyBlock, invalid),
+		slices.ContainsFunc(r.ClosedPorts, func(c ClosedPort) bool { return slices.ContainsFunc(c.To, invalid) }):
 		return errors.New("a never-block or policy prefix is not valid")
 	}
 	taken := map[string]bool{}

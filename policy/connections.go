@@ -60,8 +60,8 @@ func (c *connectionRules) client(addr netip.Addr, others *Verdict) *Verdict {
 	return c.judge(&connection.Connection{Source: addr}, 0, others, true)
 }
 
-func (c *connectionRules) deniedSources() []netip.Prefix {
-	return c.set.DeniedSources(func(rank int) bool { return c.lifetimes[rank] == nil || !c.lifetimes[rank].over.Load() })
+func (c *connectionRules) holds(rank int) bool {
+	return c.lifetimes[rank] == nil || !c.lifetimes[rank].over.Load()
 }
 
 func (c *connectionRules) listenerOn(port uint16, udp bool) *connection.Process {
@@ -94,7 +94,7 @@ func (l *loader) finishConnectionRules() {
 			c.temporary = append(c.temporary, c.lifetimes[rank])
 		}
 		v := &c.verdicts[rank]
-		l.register(v, namedRule{c.lifetimes[rank], v.Client})
+		l.register(v, namedRule{life: c.lifetimes[rank], onAddress: v.Client, onRequest: !v.Client})
 		if rule.MatchesEveryClient() {
 			l.warnEveryClient(v)
 		}

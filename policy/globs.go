@@ -66,7 +66,7 @@ func (l *loader) readGlobRules(path, text string) error {
 }
 
 func (l *loader) addGlobRule(rule *glob.CompiledRule, byName Verdict) {
-	l.register(&byName, namedRule{})
+	l.register(&byName, namedRule{condition: [...]string{rule.Rule.Action, rule.Rule.Pattern, rule.Rule.Domain}})
 	byCommand := byName
 	if rule.Rule.Action == glob.ActionAllow {
 		byName.Action, byCommand.Action, byCommand.Client = Allow, Exempt, false

@@ -120,9 +120,16 @@ func (l *loader) readLists() error {
 		default:
 			l.warnings = append(l.warnings, err)
 		}
+		meant := strings.TrimSuffix(strings.ToLower(name), ".txt")
+		if (meant == agentsList || meant == hostsList) && !slices.Contains(consulted, name) {
+			l.warnings = append(l.warnings, textfile.Errorf(filepath.Join(l.dir, listsFolder, name), 0, "no client is checked against this list; name it %s", meant))
+		}
 	}
-	l.reviewList(agentsList, Exempt, agentSamples)
-	l.reviewList(hostsList, Allow, hostSamples)
+	for _, v := range l.policy.lists.catchAlls() {
+		l.warnEveryClient(v)
+	}
+	l.reviewList(agentsList, Exempt)
+	l.reviewList(hostsList, Allow)
 	return errors.Join(failures...)
 }
 
@@ -154,18 +161,25 @@ var (
 	hostSamples = [][2]string{{"a.example;198.51.100.7", "host-9.isp.test;2001:db8::9"}, {";198.51.100.7", ";240.9.8.3"}}
 )
 
-func (l *loader) reviewList(name string, allowing Action, samples [][2]string) {
-	store := l.policy.lists.store
-	var warned *regexlist.Line
-	for _, pair := range samples {
-		first, _ := store.Peek(name, []byte(pair[0]))
-		second, _ := store.Peek(name, []byte(pair[1]))
-		if v := listVerdict(first, allowing); v != nil && first == second && first.Rule != warned {
-			l.warnEveryClient(v)
-			warned = first.Rule
+// catchAlls returns the verdicts of the rules that match about every client.
+func (l *listRules) catchAlls() (verdicts []*Verdict) {
+	try := func(name string, allowing Action, samples [][2]string) {
+		var found *regexlist.Line
+		for _, pair := range samples {
+			first, _ := l.store.Peek(name, []byte(pair[0]))
+			second, _ := l.store.Peek(name, []byte(pair[1]))
+			if v := listVerdict(first, allowing); v != nil && first == second && first.Rule != found {
+				verdicts, found = append(verdicts, v), first.Rule
+			}
 		}
 	}
-	for _, list := range store.View().Family(name) {
+	try(agentsList, Exempt, agentSamples)
+	try(hostsList, Allow, hostSamples)
+	return verdicts
+}
+
+func (l *loader) reviewList(name string, allowing Action) {
+	for _, list := range l.policy.lists.store.View().Family(name) {
 		for number, rule := range list.Rules() {
 			if doubt := doubtAbout(rule, allowing); doubt != "" {
 				l.warn(listPlace(regexlist.Match{List: list, Number: number, Rule: rule}), "%s", doubt)

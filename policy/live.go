@@ -79,7 +79,7 @@ func (p *Policy) Run(ctx context.Context, changed func(), problem func(error)) {
 			}
 		})
 	}
-	p.watchLists(ctx, changed)
+	p.watchLists(ctx, changed, problem)
 }
 
 func (p *Policy) watchLifetimes(ctx context.Context, changed func(), problem func(error)) {
@@ -96,7 +96,7 @@ func (p *Policy) watchLifetimes(ctx context.Context, changed func(), problem fun
 	}
 }
 
-func (p *Policy) watchLists(ctx context.Context, changed func()) {
+func (p *Policy) watchLists(ctx context.Context, changed func(), problem func(error)) {
 	for view := p.lists.store.View(); ; {
 		select {
 		case <-ctx.Done():
@@ -107,6 +107,9 @@ func (p *Policy) watchLists(ctx context.Context, changed func()) {
 		}
 		before := decidingLists(view)
 		if view = p.lists.store.View(); !slices.Equal(before, decidingLists(view)) {
+			for _, v := range p.lists.catchAlls() {
+				problem(fmt.Errorf("%s: after an edit, rule %.100s matches every client; remove it, unless that is meant", v.Place(), v.Rule))
+			}
 			changed()
 		}
 	}

@@ -173,7 +173,7 @@ func TestListEditsActAtOnce(t *testing.T) {
 		}
 		add("agents", ":ban:Browser")
 		expect(t, "an earlier checker", checker.Request(request("203.0.113.1")), "block agents:ban:Browser (client)")
-		if add("hosts", ":ban:x"); !d.NeedsHostnames() || d.changes.Load() != 2 {
+		if add("hosts", ":ban:x1"); !d.NeedsHostnames() || d.changes.Load() != 2 {
 			t.Errorf("%d changes", d.changes.Load())
 		}
 		d.use(files{"lists/agents": ":grey:Browser\n"}, nil)

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/botguard-project/botguard/policy/connection"
 	"github.com/botguard-project/botguard/policy/regexlist"
 )
 
@@ -30,8 +31,9 @@ type Policy struct {
 }
 
 type namedRule struct {
-	life      *lifetime // nil if it never ends
-	onAddress bool
+	life                 *lifetime // nil if it never ends
+	onAddress, onRequest bool      // the two kinds of connection rule
+	condition            [3]string // of a glob rule
 }
 
 // Empty reports whether there is no rule at the moment.
@@ -47,7 +49,37 @@ func (p *Policy) NeedsHostnames() bool { return len(p.domains.verdicts) > 0 || p
 func (p *Policy) Lists() *regexlist.Store { return p.lists.store }
 
 // KernelBlocks returns the prefixes that are denied whatever they ask for.
-func (p *Policy) KernelBlocks() []netip.Prefix { return p.connections.deniedSources() }
+func (p *Policy) KernelBlocks() []netip.Prefix {
+	return p.connections.set.DeniedSources(p.connections.holds)
+}
+
+// KernelBlocksOn returns the further prefixes that are denied whatever they ask for on one port.
+func (p *Policy) KernelBlocksOn(port uint16) []netip.Prefix {
+	return p.connections.set.DeniedOnPort(port, p.connections.holds)
+}
+
+// PortDenial returns the verdict of a rule that names a port and keeps an address from it, or nil.
+func (p *Policy) PortDenial(addr netip.Addr, port uint16) *Verdict {
+	c, conn := &p.connections, &connection.Connection{Source: addr, Port: port}
+	rank, ok := c.set.Next(conn, 0)
+	for ok && !c.holds(rank) {
+		rank, ok = c.set.Next(conn, rank+1)
+	}
+	if ok && c.verdicts[rank].Action == Block && c.set.Rules()[rank].NamesPort() {
+		return &c.verdicts[rank]
+	}
+	return nil
+}
+
+// DenialsBeyond returns the verdicts of the rules that deny by the port, and fit none of these.
+func (p *Policy) DenialsBeyond(ports []uint16) (verdicts []*Verdict) {
+	for rank, rule := range p.connections.set.Rules() {
+		if rule.Action != connection.Allow && rule.NamesPort() && !slices.ContainsFunc(ports, rule.FitsPort) {
+			verdicts = append(verdicts, &p.connections.verdicts[rank])
+		}
+	}
+	return verdicts
+}
 
 // Address judges a client of which only the address is known. Settle the result.
 func (p *Policy) Address(addr netip.Addr) *Verdict { return p.connections.client(addr, nil) }
@@ -64,13 +96,26 @@ func (p *Policy) Has(rule string) bool {
 	return slices.ContainsFunc(p.names[rule], func(r namedRule) bool { return r.life.stands() }) || p.lists.has(rule)
 }
 
-// Upholds is Has for a decision about one client. A rule on addresses must also still decide it.
-func (p *Policy) Upholds(rule string, addr netip.Addr) bool {
-	if named := p.names[rule]; len(named) == 1 && named[0].onAddress {
+// Upholds reports whether a rule that Has still calls for what it did to a client under an earlier
+// policy, which may be p itself.
+func (p *Policy) Upholds(earlier *Policy, rule string, action Action, addr netip.Addr) bool {
+	named := p.names[rule]
+	switch {
+	case len(named) == 1 && named[0].onAddress:
 		v := p.Address(addr)
-		return v != nil && v.Rule == rule
+		return v != nil && v.Rule == rule && v.Action == action
+	case len(named) == 1 && named[0].onRequest:
+		return !p.Allows(addr) || earlier.Allows(addr)
 	}
-	return p.Has(rule)
+	// The name or the request that a glob rule matched is not kept, so any change gives a new start.
+	before := earlier.names[rule]
+	return before == nil || slices.EqualFunc(named, before, func(a, b namedRule) bool { return a.condition == b.condition })
+}
+
+// Allows reports whether a rule on addresses lets this one in.
+func (p *Policy) Allows(addr netip.Addr) bool {
+	v := p.Address(addr)
+	return v != nil && v.Action == Allow
 }
 
 // Explain returns each language's answer for a request from a client with a confirmed name, the

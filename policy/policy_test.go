@@ -172,9 +172,9 @@ func TestClients(t *testing.T) {
 	if got := fmt.Sprint(p.KernelBlocks()); got != "[192.0.2.16/28 192.0.2.32/27 192.0.2.64/26 192.0.2.128/25]" {
 		t.Errorf("KernelBlocks = %s", got)
 	}
-	if p.Upholds("3-network", visitor) || !p.Upholds("3-network", netip.MustParseAddr("192.0.2.99")) || !p.Upholds("wipe", visitor) {
-		t.Error("a rule on addresses must uphold the bans of just those that it covers")
-	}
+	expect(t, "a stranger on the closed port", p.PortDenial(visitor, 8443), "block 2-admin for 10m0s")
+	expect(t, "on another port", p.PortDenial(visitor, 443), "none")
+	expect(t, "the office", p.PortDenial(netip.MustParseAddr("192.0.2.1"), 8443), "none")
 	for rule, want := range map[string]bool{"wipe": true, "3-network": true, "agents.tools:deny:sqlmap": true, "agents:deny:sqlmap": false, "gone": false} {
 		if p.Has(rule) != want {
 			t.Errorf("Has(%s) is not %v", rule, want)
@@ -262,6 +262,7 @@ func TestWarnings(t *testing.T) {
 		{"lists/agents", ":block:sqlmap\n", "decides nothing"},
 		{"lists/agents", ":ban:sqlmap # a scanner\n", "a comment needs a line of its own"},
 		{"lists/agents", ":>.tools:x\n", "agents.tools, which does not exist"},
+		{"lists/Agents.txt", ":ban:sqlmap\n", "name it agents"},
 		{"lists/hosts", ":grey:.\n", everyClient},
 		{"lists/hosts", ":allow:google.com\n", "put ; after the domain"},
 		{"lists/wiki", ":deny:(\n", "wiki:1: missing closing )"},

@@ -10,6 +10,7 @@ import (
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/score"
+	"github.com/botguard-project/botguard/policy"
 )
 
 // Hooks are the core's way out. They run on its goroutine and must not call back into it.
@@ -147,14 +148,18 @@ func (c *Core) request(o *Observation) bool {
 	if o.Claim != nil {
 		o.Proof = c.proofOf(o)
 	}
-	exempt := o.Refused
+	exempt, claims := o.Refused, o.Claim != nil
 	if o.Policy != nil {
-		exempt = c.policyOnRequest(o) || exempt
+		verdict := c.settle(o)
+		exempt = verdict != nil && c.policyOnRequest(o, verdict) || exempt
+		if verdict != nil && verdict.Action == policy.Exempt {
+			claims = false // policy comes before crawlers
+		}
 	}
 	if o.State.Blocked() {
 		return false
 	}
-	if o.Claim != nil && c.claimed(o) {
+	if claims && c.claimed(o) {
 		return false
 	}
 	if c.rules.Policy.NeedsHostnames() && c.named(o.Client) {

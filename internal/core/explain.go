@@ -35,6 +35,7 @@ type Explanation struct {
 	GoodStanding   bool                `json:"good_standing"`
 	NeverBlock     string              `json:"never_block,omitempty"`
 	Observing      bool                `json:"observe,omitempty"` // the state is not enforced
+	ClosedPorts    []ClosedPort        `json:"closed_ports,omitempty"`
 	Evidence       []decision.Evidence `json:"evidence"`
 	// Ended is the latest decision, if that is no longer in force or was an unban.
 	Ended *decision.Decision `json:"ended,omitempty"`
@@ -76,6 +77,7 @@ func (c *Core) Explain(addr netip.Addr, now time.Time) *Explanation {
 		x.Ended, x.Offences = &d, d.Offences
 	}
 	c.explainPolicy(x)
+	x.ClosedPorts = c.closedPorts(x)
 	return x
 }
 

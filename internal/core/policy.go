@@ -2,23 +2,27 @@ package core
 
 import (
 	"net/netip"
+	"path/filepath"
 	"time"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/internal/textfile"
 	"github.com/botguard-project/botguard/policy"
 	"github.com/botguard-project/botguard/profiles"
 )
 
-// policyOnRequest applies a request's verdict, and reports whether that keeps it from being scored.
-func (c *Core) policyOnRequest(o *Observation) bool {
+// settle returns the verdict on a request, or nil. A blocked client uses up no rule.
+func (c *Core) settle(o *Observation) *policy.Verdict {
 	if o.State.Blocked() && o.Policy.Action != policy.Allow {
-		return true
+		return nil
 	}
-	verdict := o.Policy.Settle(time.UnixMilli(c.now))
+	return o.Policy.Settle(time.UnixMilli(c.now))
+}
+
+// policyOnRequest applies a request's verdict, and reports whether that keeps it from being scored.
+func (c *Core) policyOnRequest(o *Observation, verdict *policy.Verdict) bool {
 	switch {
-	case verdict == nil:
-		return false
 	case verdict.Action == policy.Exempt:
 		return true
 	case verdict.Action == policy.Probe && o.Facts.Asset:
@@ -123,7 +127,47 @@ func (c *Core) enact(p *proposal) bool {
 }
 
 // policyAllows reports whether a rule on addresses lets this one in.
-func (c *Core) policyAllows(addr netip.Addr) bool {
-	verdict := c.rules.Policy.Address(addr)
-	return verdict != nil && verdict.Action == policy.Allow
+func (c *Core) policyAllows(addr netip.Addr) bool { return c.rules.Policy.Allows(addr) }
+
+// policyWithdrawal returns why the policy no longer supports a state that one of its rules set, or "".
+func (c *Core) policyWithdrawal(addr netip.Addr, state scoring.IPState, rule string, earlier *policy.Policy) string {
+	action := policy.Block
+	if state == scoring.StateAllow {
+		action = policy.Allow
+	}
+	switch {
+	case !c.rules.Policy.Has(rule):
+		return "policy_rule_removed"
+	case !c.rules.Policy.Upholds(earlier, rule, action, addr):
+		return "policy_rule_changed"
+	}
+	return ""
+}
+
+// ClosedPort is a web port that a rule keeps an address from, whatever its state.
+type ClosedPort struct {
+	Port uint16 `json:"port"`
+	Rule string `json:"rule"`
+	Why  string `json:"why"`
+}
+
+func (c *Core) closedPorts(x *Explanation) (closed []ClosedPort) {
+	if x.State == scoring.StateAllow && x.Source == decision.SourceManual {
+		return nil
+	}
+	for _, port := range c.rules.Settings.Ports {
+		if verdict := c.rules.Policy.PortDenial(x.IP, port); verdict != nil {
+			closed = append(closed, ClosedPort{port, verdict.Rule, policyWhy(verdict)})
+		}
+	}
+	return closed
+}
+
+// unguardedPorts warns of each rule that denies a port that the kernel leaves alone.
+func (r *Rules) unguardedPorts() (warnings []error) {
+	for _, verdict := range r.Policy.DenialsBeyond(r.Settings.Ports) {
+		warnings = append(warnings, textfile.Errorf(filepath.Join(r.Settings.Places.ConfigDir(), verdict.File), verdict.Line,
+			"rule %.100s denies a port that the kernel leaves alone, so only the gate can close it; add the port to HTTP_BOTGUARD_PORTS", verdict.Rule))
+	}
+	return warnings
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/policy"
 )
 
 // SetRules puts new rules in force, and lifts each state that they no longer support. Call it also
@@ -18,6 +19,7 @@ func (c *Core) SetRules(rules *Rules, now time.Time) {
 		// An answer names the crawlers that were known when it was given.
 		c.checks.newer, c.checks.older = newChecks().newer, nil
 	}
+	earlier := c.rules.Policy
 	c.adopt(rules)
 	for _, k := range c.checks.newer {
 		k.named = false
@@ -27,7 +29,7 @@ func (c *Core) SetRules(rules *Rules, now time.Time) {
 	}
 	for client, e := range c.ledger.entries {
 		if state := e.stateAt(c.now); state != scoring.StateUnknown {
-			if source, reason := c.unsupported(client, state, e.describe()); reason != "" {
+			if source, reason := c.unsupported(client, state, e.describe(), earlier); reason != "" {
 				c.lift(client, source, reason)
 			}
 		}
@@ -35,16 +37,14 @@ func (c *Core) SetRules(rules *Rules, now time.Time) {
 }
 
 // unsupported returns why the rules no longer support a client's state, or "".
-func (c *Core) unsupported(client decision.Client, state scoring.IPState, was label) (decision.Source, string) {
+func (c *Core) unsupported(client decision.Client, state scoring.IPState, was label, earlier *policy.Policy) (decision.Source, string) {
 	addr, allowed := client.Addr(), state == scoring.StateAllow
 	switch {
 	case !allowed && c.rules.NeverBlock.Contains(addr) && c.refusal(client, state) != "":
 		return decision.SourceNeverBlock, "never_block"
 	case was.source == decision.SourceManual:
 	case was.source == decision.SourcePolicy:
-		if !c.rules.Policy.Has(was.policyRule) {
-			return decision.SourcePolicy, "policy_rule_removed"
-		}
+		return decision.SourcePolicy, c.policyWithdrawal(addr, state, was.policyRule, earlier)
 	case was.source == decision.SourceCrawler && allowed && !c.welcomes(was.bot):
 		return decision.SourcePolicy, "crawler_no_longer_allowed"
 	case was.source == decision.SourceCrawler && !allowed && was.origin == "" && !c.rules.Crawlers.Denied(was.bot):

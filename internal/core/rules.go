@@ -53,7 +53,7 @@ func LoadRules(s *settings.Settings) (*Rules, error) {
 	if err := errors.Join(formatErr, profilesErr, crawlersErr, policyErr); err != nil {
 		return nil, err
 	}
-	r.Warnings = slices.Concat(s.Warnings, rangeWarnings, r.Crawlers.Warnings(), policyWarnings)
+	r.Warnings = slices.Concat(s.Warnings, rangeWarnings, r.Crawlers.Warnings(), policyWarnings, r.unguardedPorts())
 	if r.Profiles != nil {
 		r.Warnings = append(r.Warnings, r.Profiles.Warnings()...)
 	}
@@ -82,6 +82,11 @@ func (r *Rules) Ruleset() nft.Ruleset {
 		Ports: s.Ports, IPv6Bits: s.IPv6Prefix, GreyRate: s.GreyRate, Observe: s.Observe,
 		SuspectRate: s.SuspectRate, SuspectBurst: s.SuspectBurst, SuspectTimeout: s.SuspectTimeout, MeterName: s.SuspectMeter,
 		NeverBlock: r.NeverBlock.Prefixes(), PolicyBlock: r.Policy.KernelBlocks(),
+	}
+	for _, port := range s.Ports {
+		if sources := r.Policy.KernelBlocksOn(port); len(sources) > 0 {
+			ruleset.ClosedPorts = append(ruleset.ClosedPorts, nft.ClosedPort{Port: port, To: sources})
+		}
 	}
 	for _, bot := range r.Crawlers.Allowed() {
 		ruleset.Crawlers = append(ruleset.Crawlers, nft.CrawlerLimit{Name: bot.Name, MaxConn: bot.MaxConn, MaxRate: bot.MaxRate, Burst: bot.Burst})

@@ -31,6 +31,8 @@ func Print(out *ui.Printer, x *core.Explanation, now time.Time) {
 	case x.NeverBlock != "":
 		out.Linef("%s is never blocked: it is %s.", address, x.NeverBlock)
 		return
+	case x.State == scoring.StateUnknown && len(x.ClosedPorts) > 0 && !x.Observing:
+		out.Linef("%s is not restricted, except that a rule keeps it from %s.", address, ui.Plural(len(x.ClosedPorts), "port"))
 	case x.State == scoring.StateUnknown:
 		out.Linef("%s is not restricted.", address)
 	case x.Observing:
@@ -102,6 +104,9 @@ func printFacts(out *ui.Printer, x *core.Explanation, now time.Time) {
 		table.Row("Until", when(*x.Until))
 	}
 	row(len(x.Reasons) > 0, "Reasons", strings.Join(x.Reasons, ", "))
+	for _, closed := range x.ClosedPorts {
+		table.Row(fmt.Sprint("Port ", closed.Port), closed.Why)
+	}
 	row(x.Origin != "", "Decided on", x.Origin)
 	table.Row("Score", x.Score)
 	row(x.GoodStanding, "Standing", "good: its recent requests are those of real use")

@@ -2,6 +2,7 @@ package policytrial
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -39,8 +40,16 @@ func (q Question) Ask(rules *core.Rules, now time.Time) (*Answer, error) {
 	default:
 		a.Reason = "no rule matches, so it is allowed by default policy"
 	}
-	a.InKernel = slices.ContainsFunc(rules.Policy.KernelBlocks(), func(p netip.Prefix) bool { return p.Contains(r.Addr) })
+	covers := func(p netip.Prefix) bool { return p.Contains(r.Addr) }
+	a.InKernel = slices.ContainsFunc(rules.Policy.KernelBlocks(), covers)
 	a.Effect = a.effect(rules)
+	if closed := rules.Policy.KernelBlocksOn(r.Port); !a.InKernel && a.Action == policy.Block && slices.Contains(rules.Settings.Ports, r.Port) {
+		if a.InKernel = slices.ContainsFunc(closed, covers); a.InKernel {
+			a.Effect = fmt.Sprint("the kernel drops whatever this address sends to port ", r.Port)
+		} else if len(closed) > 0 && !r.Addr.IsValid() {
+			a.Effect = fmt.Sprint("the kernel closes port ", r.Port, " to each address that no earlier rule allows")
+		}
+	}
 	if a.Action == policy.None {
 		a.Note = q.missingFact(rules.Policy, r, now)
 	}

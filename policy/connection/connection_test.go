@@ -204,7 +204,8 @@ func TestSetEqualsPlainEvaluation(t *testing.T) {
 			if got := set.Match(c); got != want {
 				t.Fatalf("%v:%d: got %+v, want %+v", c.Source, c.Port, got, want)
 			}
-			dropped := slices.ContainsFunc(denied, func(p netip.Prefix) bool { return p.Contains(c.Source) })
+			onPort := set.DeniedOnPort(c.Port, func(int) bool { return true })
+			dropped := slices.ContainsFunc(slices.Concat(denied, onPort), func(p netip.Prefix) bool { return p.Contains(c.Source) })
 			if dropped && (want == nil || want.Action != Deny) {
 				t.Fatalf("%v is dropped, but port %d gives %+v", c.Source, c.Port, want)
 			}
@@ -221,6 +222,23 @@ func plainMatch(rules []*Rule, c *Connection) (last *Rule) {
 		}
 	}
 	return last
+}
+
+func TestDeniedOnPort(t *testing.T) {
+	set := NewSet(parse(t,
+		rule("a", "allow!", all(op("network", "source.network", "0.0.0.0/2 ::/1"), op("simple", "dest.port", "8443"))),
+		rule("b", "allow!", all(op("simple", "dest.host", "open.test"), op("simple", "dest.port", "8080"))),
+		rule("c", "deny", op("regexp", "dest.port", "^(8443|8080)$")),
+		rule("d", "deny", all(op("simple", "source.ip", "198.51.100.1"), op("simple", "dest.port", "80"))),
+		rule("e", "deny", all(op("simple", "dest.host", "closed.test"), op("simple", "dest.port", "443"))),
+	))
+	for port, want := range map[uint16]string{8443: "[64.0.0.0/2 128.0.0.0/1 8000::/1]", 8080: "[]", 80: "[198.51.100.1/32]", 443: "[]"} {
+		got := set.DeniedOnPort(port, func(int) bool { return true })
+		slices.SortFunc(got, func(a, b netip.Prefix) int { return a.Addr().Compare(b.Addr()) })
+		if fmt.Sprint(got) != want {
+			t.Errorf("port %d: got %v, want %s", port, got, want)
+		}
+	}
 }
 
 func TestDeniedSourcesLeaveOutExceptions(t *testing.T) {

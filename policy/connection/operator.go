@@ -59,7 +59,9 @@ func (r *Rule) require(op *Operator) *fault {
 		if err != nil {
 			return err
 		}
-		r.otherTests = append(r.otherTests, t)
+		if r.otherTests = append(r.otherTests, t); op.Operand == "dest.port" {
+			r.portTests = append(r.portTests, t)
+		}
 	}
 	return nil
 }

@@ -48,6 +48,7 @@ type Rule struct {
 	sourceTests []test     // expressions on the source address
 	otherTests  []test
 
+	portTests       []test // those of otherTests that look at the port
 	processOperands []string
 }
 
@@ -99,6 +100,19 @@ func passes(tests []test, c *Connection) bool {
 // OnSourceAlone reports whether the rule looks at the source address and at nothing else.
 func (r *Rule) OnSourceAlone() bool {
 	return len(r.otherTests) == 0 && (r.sources != nil || len(r.sourceTests) > 0)
+}
+
+// NamesPort reports whether the rule looks at the port.
+func (r *Rule) NamesPort() bool { return len(r.portTests) > 0 }
+
+// FitsPort reports whether the rule could match a connection to a port.
+func (r *Rule) FitsPort(port uint16) bool {
+	return !r.NamesPort() || passes(r.portTests, &Connection{Port: port})
+}
+
+// closesPort reports whether the rule denies by the port, and else by source prefixes at most.
+func (r *Rule) closesPort() bool {
+	return r.Action != Allow && r.Duration != Once && r.NamesPort() && len(r.portTests) == len(r.otherTests) && len(r.sourceTests) == 0
 }
 
 // ProcessOperands returns the operands of the rule that describe the local process.

@@ -18,6 +18,8 @@ type Set struct {
 	rules      []*Rule // the strongest first; a rule's index is its rank
 	all        index
 	exceptions index // rules that allow some requests of a client, and may outrank a denial
+
+	closesPorts bool
 }
 
 // NewSet orders the enabled rules.
@@ -35,6 +37,7 @@ func NewSet(rules []*Rule) *Set {
 			s.rules = append(s.rules, rule)
 		}
 	}
+	s.closesPorts = slices.ContainsFunc(s.rules, (*Rule).closesPort)
 	s.all.build(s.rules, func(*Rule) bool { return true })
 	s.exceptions.build(s.rules, func(r *Rule) bool { return r.Action == Allow && r.Precedence && !r.OnSourceAlone() })
 	return s
@@ -85,21 +88,34 @@ func (s *Set) Excepted(c *Connection, rank int) bool {
 // DeniedSources returns prefixes from which the rules that hold deny every connection. It leaves
 // out any address that a stronger rule might allow.
 func (s *Set) DeniedSources(holds func(rank int) bool) []netip.Prefix {
+	return s.denied(holds, func(r *Rule) bool { return r.OnSourceAlone() && len(r.sourceTests) == 0 && r.Duration != Once })
+}
+
+// DeniedOnPort is DeniedSources for the rules that name a port, and the connections to it.
+func (s *Set) DeniedOnPort(port uint16, holds func(rank int) bool) []netip.Prefix {
+	if !s.closesPorts {
+		return nil
+	}
+	return s.denied(func(rank int) bool { return s.rules[rank].FitsPort(port) && holds(rank) }, (*Rule).closesPort)
+}
+
+var everySource = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("::/0")}
+
+func (s *Set) denied(holds func(rank int) bool, deniesAll func(*Rule) bool) []netip.Prefix {
 	var denied []netip.Prefix
 	var allowed bart.Lite
 	for rank, rule := range s.rules {
 		if !rule.decisive() || !holds(rank) {
 			continue
 		}
-		if rule.Action == Allow {
-			if rule.sources == nil {
-				break
-			}
-			for _, prefix := range rule.sources.prefixes {
+		sources := everySource
+		if rule.sources != nil {
+			sources = rule.sources.prefixes
+		}
+		for _, prefix := range sources {
+			if rule.Action == Allow {
 				allowed.Insert(prefix)
-			}
-		} else if rule.OnSourceAlone() && len(rule.sourceTests) == 0 && rule.Duration != Once {
-			for _, prefix := range rule.sources.prefixes {
+			} else if deniesAll(rule) {
 				denied = appendWithout(denied, prefix, &allowed)
 			}
 		}
