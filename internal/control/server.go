@@ -102,11 +102,11 @@ func list(w http.ResponseWriter, r *http.Request, ledger *core.Ledger) {
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
 	const patience = 30 * time.Second
 	server := &http.Server{
-		Handler:           handler,
-		ReadHeaderTimeout: patience,
-		IdleTimeout:       patience,
-		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ErrorLog:          log.New(io.Discard, "", 0),
+		Handler:     handler,
+		ReadTimeout: patience,
+		IdleTimeout: patience,
+		BaseContext: func(net.Listener) context.Context { return ctx },
+		ErrorLog:    log.New(io.Discard, "", 0),
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {

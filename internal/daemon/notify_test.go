@@ -38,7 +38,7 @@ func TestWatchdogIsFedOnlyWhileTheLoopAnswers(t *testing.T) {
 			synctest.Wait()
 			var got []string
 			for len(sent) > 0 {
-				state, detail, _ := strings.Cut(<-sent, "\n")
+				state, detail, _ := strings.Cut(strings.TrimSuffix(<-sent, "\n"), "\n")
 				if got = append(got, state); strings.Contains(detail, "\n") || state == "WATCHDOG=1" && !strings.Contains(detail, "3 blocked") {
 					t.Errorf("%s came with %q", state, detail)
 				}
