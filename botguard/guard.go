@@ -193,7 +193,7 @@ func (g *guard) run(ctx context.Context) {
 	}
 	for _, task := range []func(context.Context){
 		g.runCore, g.runFollower, g.runLadder, g.runBatchSignals, g.runPolicy, g.runHostWatch, g.runProblemLog,
-		g.verifier.Start, g.kernel.runWatch,
+		g.runClockWatch, g.verifier.Start, g.kernel.runWatch,
 	} {
 		deciding.Go(func() { task(ctx) })
 	}

@@ -3,7 +3,6 @@ package botguard
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/botguard-project/botguard/eventbus"
@@ -46,7 +45,7 @@ func (g *guard) runCore(ctx context.Context) {
 	defer close(g.stopped)
 	seconds := time.NewTicker(time.Second)
 	defer seconds.Stop()
-	for clock := time.Now(); ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
@@ -59,10 +58,7 @@ func (g *guard) runCore(ctx context.Context) {
 			g.settle(c.work(g.core, time.Now()))
 			close(c.done)
 		case <-seconds.C:
-			now := time.Now()
-			g.checkClock(now.Round(0).Sub(clock.Round(0))-now.Sub(clock), now)
-			clock = now
-			g.core.Advance(now)
+			g.core.Advance(time.Now())
 			g.settle(nil)
 		}
 	}
@@ -95,20 +91,4 @@ func (g *guard) settle(positions []store.MetaEntry) {
 		g.decided = nil
 	}
 	g.publishFigures()
-}
-
-// checkClock handles a step of the wall clock. Expiries are times of day, while the kernel counts
-// down, so the kernel is brought back in line.
-func (g *guard) checkClock(step time.Duration, now time.Time) {
-	const tolerated = 5 * time.Second
-	if step.Abs() < tolerated {
-		return
-	}
-	way := "forward"
-	if step < 0 {
-		way = "back"
-	}
-	g.notice("clock", fmt.Sprintf("the system clock jumped %s by %s at %s; each state still ends at its own date and time",
-		way, step.Abs().Round(time.Second), now.Format(time.DateTime)))
-	g.kernel.resync()
 }

@@ -96,6 +96,13 @@ func (c *Core) logNow() int64 { return c.now/1000 - c.logLag }
 // Restore takes back a stored decision, and tells nobody.
 func (c *Core) Restore(d *decision.Decision) { c.ledger.put(d.Client, entryOf(d)) }
 
+// Regain is Restore for a core that has been deciding: what it knows of the client stands.
+func (c *Core) Regain(d *decision.Decision) {
+	if c.ledger.get(d.Client) == (entry{}) {
+		c.Restore(d)
+	}
+}
+
 // Advance lets time pass: it ends waits for DNS that have run out, and forgets what is old.
 func (c *Core) Advance(now time.Time) {
 	c.now = now.UnixMilli()
