@@ -37,16 +37,18 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-var build = sync.OnceValues(func() (string, error) {
-	path := filepath.Join(binaryDir, "botguard")
+var build = sync.OnceValues(func() (string, error) { return buildAs("botguard", "-ldflags=-w") })
+
+func buildAs(name string, flags ...string) (string, error) {
+	path := filepath.Join(binaryDir, name)
 	info, _ := debug.ReadBuildInfo()
 	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	cmd := exec.Command("go", "build", fmt.Sprint("-race=", race), "-buildvcs=false", "-o", path, "../cmd/botguard")
+	cmd := exec.Command("go", slices.Concat([]string{"build", fmt.Sprint("-race=", race), "-buildvcs=false", "-o", path}, flags, []string{"../cmd/botguard"})...)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build botguard: %w\n%s", err, output)
 	}
 	return path, nil
-})
+}
 
 // binary returns the path of botguard, which is built once, with the race detector if the tests are.
 func binary(t testing.TB) string {

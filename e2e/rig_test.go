@@ -128,8 +128,14 @@ func (r *rig) command(args ...string) *exec.Cmd {
 // start runs the daemon, with more arguments for `run`, and returns once it answers.
 func (r *rig) start(args ...string) {
 	r.t.Helper()
-	daemon := r.Server.Start(r.command(append([]string{"run"}, args...)...))
-	r.daemon = daemon
+	r.daemon = r.Server.Start(r.command(append([]string{"run"}, args...)...))
+	r.awaitAnswer()
+}
+
+// awaitAnswer returns once the daemon that was just started answers.
+func (r *rig) awaitAnswer() {
+	r.t.Helper()
+	daemon := r.daemon
 	r.t.Cleanup(func() {
 		if output := daemon.Output(); strings.Contains(output, "DATA RACE") {
 			r.t.Errorf("the daemon has a data race:\n%s", output)
