@@ -101,6 +101,9 @@ func (s setter) printReceipt(out, aside *ui.Printer, receipt core.Receipt) {
 	default:
 		out.Linef("%s %s for %s.", s.done, ui.Bold.Of(who), left)
 	}
+	if receipt.Observing {
+		aside.Linef("%s the daemon only observes, so this has no effect now, and is not kept for when it protects", ui.Warn.Of("note:"))
+	}
 	printRemarks(aside, ui.Bad.Of("refused"), receipt.Refused)
 	printRemarks(aside, ui.Warn.Of("note on"), receipt.Notes)
 }

@@ -128,15 +128,17 @@ func (c *Core) endWaits() {
 
 func (c *Core) restrictInDoubt(p *proposal, claim *crawlers.Claim) {
 	p.Verify = crawler.VerifyTimeout
-	if c.restrict(p) && len(c.checks.doubted) < mostWaiting {
+	if !c.allowByRange(p.addr) && c.restrict(p) && len(c.checks.doubted) < mostWaiting {
 		c.checks.doubted[p.addr] = claim
 	}
 }
 
 // askAgain repeats the checks that could still set a restricted crawler free.
 func (c *Core) askAgain() {
+	asked := 0
 	for addr, claim := range c.checks.doubted {
-		if c.ledger.stateOf(addr, c.now).Restricted() {
+		if asked < mostWaiting && c.ledger.stateOf(addr, c.now).Restricted() {
+			asked++
 			c.ask(addr, claim, false)
 		} else {
 			delete(c.checks.doubted, addr)

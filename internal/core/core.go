@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/score"
@@ -51,10 +52,10 @@ type Core struct {
 	now int64
 	// live is set while now is the wall clock.
 	live bool
-	// logLag is the seconds by which the newest request's own time trailed now.
-	logLag  int64
-	sweptAt int64
-	room    room
+	// logLag is the seconds by which the requests' own times trailed now, at lagSeenAt.
+	logLag, lagSeenAt int64
+	sweptAt           int64
+	room              room
 }
 
 // New returns a core that knows no client.
@@ -93,8 +94,22 @@ func (c *Core) LogTime(now time.Time) int64 { return now.Unix() - c.logLag }
 
 func (c *Core) logNow() int64 { return c.now/1000 - c.logLag }
 
+// noteLag keeps to the log that has lately been nearest the clock. One with a wrong time zone would
+// otherwise age the score and the standing of every other log's clients.
+func (c *Core) noteLag(lag int64) {
+	const jitter, lately = 10, int64(time.Minute / time.Millisecond)
+	if since := c.now - c.lagSeenAt; max(lag, -lag) <= max(c.logLag, -c.logLag)+jitter || since > lately || since < 0 {
+		c.logLag, c.lagSeenAt = lag, c.now
+	}
+}
+
 // Restore takes back a stored decision, and tells nobody.
-func (c *Core) Restore(d *decision.Decision) { c.ledger.put(d.Client, entryOf(d)) }
+func (c *Core) Restore(d *decision.Decision) {
+	c.ledger.put(d.Client, entryOf(d))
+	if d.Verify == crawler.VerifyTimeout && d.State.Restricted() && d.Client.IsSingleIP() && d.Origin == "" {
+		c.checks.doubted[d.Client.Addr()] = nil
+	}
+}
 
 // Regain is Restore for a core that has been deciding: what it knows of the client stands.
 func (c *Core) Regain(d *decision.Decision) {
@@ -130,7 +145,7 @@ func (c *Core) Observe(b *Batch) {
 	if c.live = !b.Now.IsZero(); c.live {
 		c.now = b.Now.UnixMilli()
 		if count := len(b.Observations); count > 0 {
-			c.logLag = b.Now.Unix() - b.Observations[count-1].Record.Time
+			c.noteLag(b.Now.Unix() - b.Observations[count-1].Record.Time)
 		}
 	}
 	for at := range b.Observations {

@@ -59,10 +59,18 @@ func (c *Core) denial(addr netip.Addr, name, proof string) *proposal {
 	}}
 }
 
+// listedCrawler names the allowed crawler whose published list holds an address, if there is one.
+func (c *Core) listedCrawler(addr netip.Addr) string {
+	if name, listed := c.rules.Crawlers.ByRange(addr); listed && c.welcomes(name) {
+		return name
+	}
+	return ""
+}
+
 // allowByRange allows an address that is in an allowed crawler's published list.
 func (c *Core) allowByRange(addr netip.Addr) bool {
-	name, listed := c.rules.Crawlers.ByRange(addr)
-	if !listed || !c.welcomes(name) {
+	name := c.listedCrawler(addr)
+	if name == "" {
 		return false
 	}
 	c.allow(&proposal{addr: addr, Decision: decision.Decision{
@@ -146,7 +154,7 @@ func (c *Core) Verified(result crawler.VerifyResult, now time.Time) {
 	*k = check{result: result, at: c.now, claim: k.claim, askAfter: c.now + lasts.Milliseconds()}
 	held := c.checks.waiting[addr]
 	delete(c.checks.waiting, addr)
-	delete(c.checks.doubted, addr)
+	c.revise(result)
 
 	if c.rules.Policy.NeedsHostnames() && c.policyOnName(addr, k) || c.denyByName(result) || c.allowByName(result) {
 		return
@@ -160,6 +168,23 @@ func (c *Core) Verified(result crawler.VerifyResult, now time.Time) {
 	}
 	if !c.ledger.stateOf(addr, c.now).Blocked() {
 		c.blame(addr, k)
+	}
+}
+
+// revise ends what rested on an earlier answer, or on none, if this one shows it to be wrong.
+func (c *Core) revise(result crawler.VerifyResult) {
+	exact, client := decision.Address(result.IP), c.clientOf(result.IP)
+	_, doubted := c.checks.doubted[result.IP]
+	delete(c.checks.doubted, result.IP)
+	verdict := c.classifier.ProcessVerification(result)
+	if e := c.ledger.get(exact); result.Status != crawler.VerifyVerified && e.stateAt(c.now) == scoring.StateAllow {
+		if was := e.describe(); was.source == decision.SourceCrawler && was.reason == reasonVerified && was.origin == "" {
+			c.lift(exact, decision.SourceCrawler, verdict.Reason)
+		}
+	}
+	// The allow that follows is for one address, and a crawler has others in its IPv6 prefix.
+	if e := c.ledger.get(client); doubted && client != exact && verdict.State == scoring.StateAllow && e.stateAt(c.now).Restricted() && !e.describe().ordered() {
+		c.lift(client, decision.SourceCrawler, verdict.Reason)
 	}
 }
 

@@ -75,3 +75,51 @@ func TestADeniedCrawlerIsKnownByAgentOrNameAndHasNoStanding(t *testing.T) {
 	r.answer("203.0.113.11", crawler.VerifyVerified, "AHREFSBOT", "a.ahrefs.com")
 	r.expect("203.0.113.11 ban denied_bot_AHREFSBOT 96h0m0s")
 }
+
+func TestALateAnswerFreesACrawlersWholeIPv6Prefix(t *testing.T) {
+	r := newRig(t, nil)
+	r.get("2001:db8::1", "/trap", googlebot)
+	r.pass(10 * time.Second)
+	r.expect("2001:db8::/64 ban generic 96h0m0s")
+	r.answer("2001:db8::1", crawler.VerifyVerified, "GOOGLEBOT", "crawl.googlebot.com")
+	r.expect("2001:db8::/64 unknown fcrdns_verified 0s", "2001:db8::1 allow fcrdns_verified 24h0m0s")
+}
+
+func TestAnUnansweredCheckIsAskedAgainAfterARestart(t *testing.T) {
+	r := newRig(t, nil)
+	r.get(client, "/trap", googlebot)
+	r.get("203.0.113.11", "/trap", browser)
+	r.pass(10 * time.Second)
+	saved := r.decided
+	r.restart(r.Rules())
+	for _, d := range saved {
+		r.Restore(&d)
+	}
+	r.pass(time.Second)
+	if len(saved) != 2 || len(r.asked) != 1 || r.asked[0].String() != client {
+		t.Errorf("of %d bans, asked about %v", len(saved), r.asked)
+	}
+}
+
+func TestANewListFreesTheCrawlersInIt(t *testing.T) {
+	r := newRig(t, nil)
+	r.get(client, "/trap", browser)
+	r.order(scoring.StateBan, "203.0.113.11")
+	r.get("203.0.113.12", "/trap", googlebot)
+	r.decided = nil
+	r.SetRules(r.load(map[string]string{"ranges/googlebot.json": `{"prefixes":[{"ipv4Prefix":"203.0.113.0/24"}]}`}), r.clock)
+	r.pass(10 * time.Second)
+	r.expect(client+" unknown range_verified 0s", "203.0.113.12 allow range_verified 24h0m0s")
+}
+
+func TestACrawlerThatFailsItsNextCheckIsNoLongerAllowed(t *testing.T) {
+	r := newRig(t, nil)
+	r.answer(client, crawler.VerifyVerified, "GOOGLEBOT", "crawl.googlebot.com")
+	r.pass(25 * time.Hour)
+	r.get(client, "/", googlebot)
+	r.answer(client, crawler.VerifyTimeout, "", "")
+	r.expectState(client, scoring.StateAllow)
+	r.answer(client, crawler.VerifyFailed, "", "new-owner.example")
+	r.get(client, "/trap", googlebot)
+	r.expectState(client, scoring.StateBan)
+}

@@ -48,22 +48,37 @@ func (c *Core) permits(p *proposal) bool {
 	if c.rules.NeverBlock.Contains(p.addr) {
 		return false
 	}
-	_, governing := c.ledger.find(p.addr, c.now)
+	shielded := false
+	c.ledger.covering(decision.Address(p.addr), func(_ decision.Client, e entry) { shielded = shielded || e.shields(p, c.now) })
 	own := c.ledger.get(c.clientOf(p.addr))
-	state := governing.stateAt(c.now)
-	if state == scoring.StateAllow {
-		source := governing.describe().source
-		return p.overAllow && source != decision.SourceManual && (source != decision.SourcePolicy || p.Source == decision.SourcePolicy)
-	}
 	// Batch signals come from the operator's own programs, so they may add to what was set by hand.
-	if inGrace := scoring.IPState(own.state) == scoring.StateUnknown; own.byHand(c.now) && (inGrace || p.Source != decision.SourceBatch) {
+	if shielded || own.byHand(c.now) && p.Source != decision.SourceBatch {
 		return false
 	}
+	_, governing := c.ledger.find(p.addr, c.now)
+	if governing.stateAt(c.now) == scoring.StateAllow {
+		return true
+	}
+	if p.Source == decision.SourceBatch {
+		governing = own // a signal comes only once, and a wider restriction may end first
+	}
+	state := governing.stateAt(c.now)
 	// An emergency is short, so it must neither cut a ban short nor keep one away.
 	if state == scoring.StateBan && governing.until >= c.now+c.ttl(scoring.StateEmergency).Milliseconds() {
 		return false
 	}
 	return p.State > state || p.State == scoring.StateBan && state == scoring.StateEmergency && own.emergencyFor == 0
+}
+
+// shields reports whether the entry is an unban's grace or an allow that the proposal must respect.
+func (e entry) shields(p *proposal, now int64) bool {
+	switch e.stateAt(now) {
+	case scoring.StateUnknown:
+		return e.byHand(now)
+	case scoring.StateAllow:
+		return !p.overAllow || e.byHand(now) || e.describe().source == decision.SourcePolicy && p.Source != decision.SourcePolicy
+	}
+	return false
 }
 
 // restrict makes a client pending, grey, banned or blocked, if that is stronger than its state.
@@ -106,15 +121,12 @@ func (c *Core) restrict(p *proposal) bool {
 
 // allow sets an exact address free, unless an operator or a policy has restricted it.
 func (c *Core) allow(p *proposal) bool {
-	client, governing := c.ledger.find(p.addr, c.now)
-	state, source := governing.stateAt(c.now), governing.describe().source
 	d := p.Decision
 	d.Client, d.State = decision.Address(p.addr), scoring.StateAllow
-	ownClient := client == d.Client || client == c.clientOf(p.addr)
-	switch {
-	case c.rules.NeverBlock.Contains(p.addr), state == scoring.StateAllow:
+	switch own := c.ledger.get(c.clientOf(p.addr)); {
+	case c.rules.NeverBlock.Contains(p.addr), c.ledger.stateOf(p.addr, c.now) == scoring.StateAllow:
 		return false
-	case state.Restricted() && (source == decision.SourceManual && ownClient || source == decision.SourcePolicy || governing.demoted()):
+	case own.stateAt(c.now).Restricted() && own.describe().ordered():
 		return false
 	case !c.hasRoom(d.State):
 		return false

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -161,7 +160,11 @@ func TestAFullLedgerTurnsAwayGreysAndNeverABan(t *testing.T) {
 
 func TestOrdinaryLinesAllocateNothing(t *testing.T) {
 	r := newRig(t, nil)
-	data := []byte(strings.Repeat(logLine(r.clock, client, "/a.css", 200, "https://site.example/", browser), 2))
+	r.order(scoring.StateAllow, "198.51.100.0/24")
+	var data []byte
+	for _, addr := range []string{client, client, "2001:db8::1", "198.51.100.1"} {
+		data = append(data, logLine(r.clock, addr, "/a.css", 200, "https://site.example/", browser)...)
+	}
 	var batch Batch
 	if allocations := testing.AllocsPerRun(20, func() {
 		r.analyzer.Analyze(data, "site.example", &batch)

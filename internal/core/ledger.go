@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"encoding/binary"
 	"iter"
 	"math"
@@ -92,27 +93,38 @@ func (l *Ledger) stateOf(addr netip.Addr, now int64) scoring.IPState {
 	return e.stateAt(now)
 }
 
-// find returns the entry that governs an address, as the kernel would have it: an allow, else the
-// strongest restriction, else the client's own entry.
+// find returns the entry that governs an address.
 func (l *Ledger) find(addr netip.Addr, now int64) (decision.Client, entry) {
-	client := decision.ClientOf(addr, l.ipv6Bits)
-	best := l.get(client)
-	consider := func(other decision.Client) {
-		if e := l.get(other); rank(e.stateAt(now)) > rank(best.stateAt(now)) {
+	return l.governing(decision.Address(addr), now)
+}
+
+// governing returns the entry that holds for all of a client, as the kernel would have it: an allow,
+// else the strongest restriction, else the client's own entry. Of equals it is the last to end.
+func (l *Ledger) governing(subject decision.Client, now int64) (client decision.Client, best entry) {
+	l.covering(subject, func(other decision.Client, e entry) {
+		state := e.stateAt(now)
+		stronger := cmp.Or(cmp.Compare(rank(state), rank(best.stateAt(now))), cmp.Compare(e.until, best.until)) > 0
+		if !client.IsValid() || state != scoring.StateUnknown && stronger {
 			client, best = other, e
 		}
+	})
+	return client, best
+}
+
+// covering visits each entry that applies to all of a client. The first is that of its IPv6 prefix
+// if it lies within one, and else its own.
+func (l *Ledger) covering(subject decision.Client, visit func(decision.Client, entry)) {
+	if subject.Addr().Is6() && subject.Bits() > l.ipv6Bits {
+		prefix := decision.ClientOf(subject.Addr(), l.ipv6Bits)
+		visit(prefix, l.get(prefix))
 	}
-	exact := decision.Address(addr)
-	if exact != client {
-		consider(exact)
-	}
-	if l.hasWide && l.wide.Contains(addr) {
-		l.wide.Supernets(exact.Prefix)(func(prefix netip.Prefix) bool {
-			consider(decision.Client{Prefix: prefix})
+	visit(subject, l.get(subject))
+	if l.hasWide && l.wide.Contains(subject.Addr()) {
+		l.wide.Supernets(subject.Prefix)(func(prefix netip.Prefix) bool {
+			visit(decision.Client{Prefix: prefix}, l.get(decision.Client{Prefix: prefix}))
 			return true
 		})
 	}
-	return client, best
 }
 
 func rank(state scoring.IPState) scoring.IPState {

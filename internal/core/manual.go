@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/gaissmai/bart"
+
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/safetext"
@@ -29,6 +31,8 @@ type Receipt struct {
 	Refused []Remark        `json:"refused"`
 	// Notes are about clients for which the order does less than it may seem to.
 	Notes []Remark `json:"notes"`
+	// Observing is set if the states are not enforced, and end with the observation.
+	Observing bool `json:"observe,omitempty"`
 }
 
 // NewReceipt returns the receipt for no clients.
@@ -38,7 +42,7 @@ func NewReceipt(state scoring.IPState) Receipt {
 
 // Add takes in the receipt for a later part of the same order.
 func (r *Receipt) Add(part Receipt) {
-	r.Until, r.First = part.Until, cmp.Or(r.First, part.First)
+	r.Until, r.First, r.Observing = part.Until, cmp.Or(r.First, part.First), part.Observing
 	r.Changed += part.Changed
 	r.Refused, r.Notes = append(r.Refused, part.Refused...), append(r.Notes, part.Notes...)
 }
@@ -61,13 +65,20 @@ func (c *Core) Set(order Order, now time.Time) Receipt {
 		Reason: cmp.Or(safetext.Clip(order.Reason, longestText), reason),
 	}
 	receipt := NewReceipt(order.State)
-	receipt.Until = template.Until
+	receipt.Until, receipt.Observing = template.Until, c.rules.Settings.Observe
+	c.pruneIfGrown()
+	if order.State == scoring.StateUnknown {
+		c.unbanWithin(order.Clients, template)
+	}
 	for _, named := range order.Clients {
 		d := template
 		d.Client = c.subject(named, order.State)
-		if why := c.refusal(d.Client, order.State); why != "" {
+		if why := c.refusal(named, order.State); why != "" {
 			receipt.Refused = append(receipt.Refused, Remark{named, why})
 			continue
+		}
+		if name := c.crawlerAt(named); name != "" && d.State.Restricted() {
+			receipt.Notes = append(receipt.Notes, Remark{named, "this restricts the crawler " + name + "; unban it if that was not meant"})
 		}
 		c.setByHand(named, d)
 		if receipt.Changed++; receipt.Changed == 1 {
@@ -103,31 +114,50 @@ func (c *Core) refusal(client decision.Client, state scoring.IPState) string {
 	return ""
 }
 
-func (c *Core) setByHand(named decision.Client, d decision.Decision) {
-	also := func(client decision.Client) {
-		if client != d.Client && c.ledger.get(client).stateAt(c.now) != scoring.StateUnknown {
-			lifted := d
-			if lifted.Client = client; d.State != scoring.StateUnknown {
-				lifted.State, lifted.Until = scoring.StateUnknown, time.UnixMilli(c.now)
-			}
-			c.commit(lifted)
-		}
+// crawlerAt names the allowed crawler that a client is known to belong to, if there is one.
+func (c *Core) crawlerAt(client decision.Client) string {
+	if e := c.ledger.get(client); e.stateAt(c.now) == scoring.StateAllow && e.describe().source == decision.SourceCrawler {
+		return e.describe().bot
 	}
+	return c.listedCrawler(client.Addr())
+}
+
+func (c *Core) setByHand(named decision.Client, d decision.Decision) {
 	if d.State.Restricted() {
 		d.Offences = c.ledger.get(d.Client).history(c.now)
 	}
 	c.commit(d)
-	also(named) // the allow of an IPv6 address would win over its prefix
-	if d.State != scoring.StateUnknown {
+	if d.State == scoring.StateUnknown {
+		c.pardon(d.Client.Addr())
+	}
+	// The allow of an IPv6 address would win over its prefix.
+	if named != d.Client && c.ledger.get(named).stateAt(c.now) != scoring.StateUnknown {
+		if d.Client = named; d.State != scoring.StateUnknown {
+			d.State, d.Until = scoring.StateUnknown, time.UnixMilli(c.now)
+		}
+		c.commit(d)
+	}
+}
+
+// unbanWithin frees the clients that lie inside the named prefixes, in one pass over the ledger.
+func (c *Core) unbanWithin(named []decision.Client, unban decision.Decision) {
+	var prefixes bart.Lite
+	listed := map[decision.Client]bool{}
+	for _, client := range named {
+		if listed[client] = true; !client.IsSingleIP() {
+			prefixes.Insert(client.Prefix)
+		}
+	}
+	if prefixes.Size() == 0 {
 		return
 	}
-	c.pardon(d.Client.Addr())
-	if !named.IsSingleIP() {
-		for client, e := range c.ledger.entries {
-			if client.Bits() > named.Bits() && named.Contains(client.Addr()) && e.stateAt(c.now) != scoring.StateAllow {
-				also(client)
-				c.pardon(client.Addr())
-			}
+	for client, e := range c.ledger.entries {
+		state := e.stateAt(c.now)
+		burdened := state != scoring.StateUnknown && state != scoring.StateAllow || e.history(c.now) != decision.Offences{}
+		if burdened && prefixes.LookupPrefix(client.Prefix) && !listed[client] {
+			unban.Client = client
+			c.commit(unban)
+			c.pardon(client.Addr())
 		}
 	}
 }
@@ -141,12 +171,9 @@ func (c *Core) pardon(addr netip.Addr) {
 	}
 }
 
-// overruled says what keeps an order for an address from having its whole effect, if anything.
+// overruled says what keeps an order from having its whole effect, if anything.
 func (c *Core) overruled(named decision.Client, d decision.Decision) string {
-	if !named.IsSingleIP() {
-		return ""
-	}
-	other, e := c.ledger.find(named.Addr(), c.now)
+	other, e := c.ledger.governing(named, c.now)
 	if state := e.stateAt(c.now); other != d.Client && rank(state) > rank(d.State) {
 		return fmt.Sprintf("%s has the state %s, which still applies; unban that prefix to change it", other, state)
 	}

@@ -49,6 +49,8 @@ func (c *Core) unsupported(client decision.Client, state scoring.IPState, was la
 		return decision.SourcePolicy, "crawler_no_longer_allowed"
 	case was.source == decision.SourceCrawler && !allowed && was.origin == "" && !c.rules.Crawlers.Denied(was.bot):
 		return decision.SourcePolicy, "crawler_no_longer_denied"
+	case state.Restricted() && was.source != decision.SourceCrawler && !was.ordered() && c.listedCrawler(addr) != "":
+		return decision.SourcePolicy, reasonListed
 	case c.rules.Policy.Empty():
 	default:
 		if verdict := c.rules.Policy.Address(addr); verdict != nil {

@@ -55,8 +55,7 @@ func (c *Core) overrules(d *decision.Decision, own entry) bool {
 	if !c.ledger.isWide(d.Client) && c.policyAllows(addr) {
 		return true
 	}
-	name, listed := c.rules.Crawlers.ByRange(addr)
-	return d.Source != decision.SourceManual && (state == scoring.StateAllow && d.Source != decision.SourceBatch || listed && c.welcomes(name))
+	return d.Source != decision.SourceManual && (state == scoring.StateAllow && d.Source != decision.SourceBatch || c.listedCrawler(addr) != "")
 }
 
 // ObserveRemote scores requests that other hosts saw, so that evidence spread over a fleet adds up.

@@ -32,9 +32,10 @@ func (c *Core) hasRoom(state scoring.IPState) bool {
 		limit -= limit / 8
 	}
 	since := c.now - c.room.prunedAt
-	if c.ledger.size() >= c.room.pruneSize || !state.Blocked() && c.room.light >= limit && (since >= pause || since < 0) {
+	if !state.Blocked() && c.room.light >= limit && (since >= pause || since < 0) {
 		c.prune()
 	}
+	c.pruneIfGrown()
 	if state.Blocked() {
 		return true
 	}
@@ -44,6 +45,12 @@ func (c *Core) hasRoom(state scoring.IPState) bool {
 	}
 	c.room.light++
 	return true
+}
+
+func (c *Core) pruneIfGrown() {
+	if c.ledger.size() >= c.room.pruneSize {
+		c.prune()
+	}
 }
 
 func (c *Core) prune() {

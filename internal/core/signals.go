@@ -70,8 +70,9 @@ func (c *Core) demote(p *proposal, exact decision.Client) {
 	}
 }
 
-// demoted reports whether the entry is a grey that replaced an allow.
-func (e entry) demoted() bool {
-	l := e.describe()
-	return l.source == decision.SourceBatch && strings.HasPrefix(l.reason, "batch_"+signals.ActionAllowDemote)
+// ordered reports whether a restriction holds against a verified crawler too: it is an operator's,
+// a policy's, or a grey that replaced an allow.
+func (l label) ordered() bool {
+	demoted := l.source == decision.SourceBatch && strings.HasPrefix(l.reason, "batch_"+signals.ActionAllowDemote)
+	return demoted || l.source == decision.SourceManual || l.source == decision.SourcePolicy
 }
