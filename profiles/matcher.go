@@ -29,8 +29,8 @@ type Result struct {
 
 // How many targets and agents a Matcher remembers.
 const (
-	targetMemory = 8192
-	agentMemory  = 2048
+	targetMemory = 32768
+	agentMemory  = 8192
 )
 
 // hits is the few rules whose pattern matches a text. A text that matches more is not remembered.
@@ -48,6 +48,7 @@ type Matcher struct {
 	target, agent, notHTTP, referer, user, conditions *multimatch.Matcher
 	targets, agents                                   *memo.Table[hits]
 
+	class   class
 	parts   urlpath.Parts
 	isSplit bool // parts holds the current request's
 	found   []uint16
@@ -56,7 +57,7 @@ type Matcher struct {
 // NewMatcher returns a Matcher, which is not safe for concurrent use.
 func (s *Set) NewMatcher() *Matcher { return s.newMatcher(targetMemory, agentMemory) }
 
-func (s *Set) newMatcher(targets, agents uint16) *Matcher {
+func (s *Set) newMatcher(targets, agents int) *Matcher {
 	return &Matcher{
 		set:        s,
 		target:     s.target.compiled.NewMatcher(),
@@ -72,13 +73,13 @@ func (s *Set) newMatcher(targets, agents uint16) *Matcher {
 
 // Match returns every rule that matches r. Once the Matcher is warm it allocates nothing.
 func (m *Matcher) Match(r *Request) (result Result) {
-	m.found, m.isSplit = m.found[:0], false
+	m.found, m.isSplit, m.class = m.found[:0], false, m.set.classes.of(r.Method, r.Status)
 	if len(r.Method) == 0 {
 		m.collect(m.notHTTP.Match(r.Target), &m.set.notHTTP)
 	} else {
 		result.Path, result.Safe = m.matchTarget(r)
 		m.matchAgent(r.Agent)
-		if len(m.set.referer.rules)+len(m.set.user.rules) > 0 {
+		if len(m.set.referer.uses)+len(m.set.user.uses) > 0 {
 			m.collect(m.referer.Match(r.Referer), &m.set.referer)
 			m.collect(m.user.Match(r.User), &m.set.user)
 		}
@@ -92,37 +93,34 @@ func (m *Matcher) Match(r *Request) (result Result) {
 
 func (m *Matcher) collect(patterns []int32, group *patternGroup) {
 	for _, pattern := range patterns {
-		m.found = append(m.found, group.rules[pattern])
+		m.found = append(m.found, group.uses[pattern].rule)
 	}
 }
 
 func (m *Matcher) matchAgent(agent []byte) {
-	known, place := m.agents.Get(agent, 0)
+	known, key := m.agents.Get(agent, 0)
 	if known != nil {
 		m.found = append(m.found, known.rules[:known.count]...)
 		return
 	}
 	before := len(m.found)
 	m.collect(m.agent.Match(agent), &m.set.agent)
-	remember(m.agents, place, agent, m.found[before:], hits{})
+	remember(m.agents, key, m.found[before:], hits{})
 }
 
-func remember(table *memo.Table[hits], place memo.Place, text []byte, rules []uint16, h hits) {
+func remember(table *memo.Table[hits], key memo.Key, rules []uint16, h hits) {
 	if len(rules) <= len(h.rules) {
 		h.count = uint8(copy(h.rules[:], rules))
-		table.Put(place, text, h)
+		table.Put(key, h)
 	}
 }
 
 // matchTarget finds the rules on the target whose method, status and pattern fit.
 func (m *Matcher) matchTarget(r *Request) (path []byte, safe bool) {
-	const statusBits = 10
-	method := slices.IndexFunc(m.set.methods, func(name string) bool { return name == string(r.Method) })
-	status := min(uint32(r.Status), 1<<statusBits-1) // no rule names a status that high
-	known, place := m.targets.Get(r.Target, uint32(method)<<statusBits|status)
+	known, key := m.targets.Get(r.Target, m.class.tag())
 	if known != nil {
 		m.found = append(m.found, known.rules[:known.count]...)
-		if known.pathLength > 0 {
+		if known.pathLength > 0 && int(known.pathLength) <= len(r.Target) {
 			return r.Target[:known.pathLength], known.safe
 		}
 		return m.split(r).Normalized, known.safe
@@ -148,20 +146,19 @@ func (m *Matcher) matchTarget(r *Request) (path []byte, safe bool) {
 		m.search(query, 1<<partQuery, r)
 		parts.Query = sent
 	}
-	remember(m.targets, place, r.Target, m.found, h)
+	remember(m.targets, key, m.found, h)
 	return parts.Normalized, h.safe
 }
 
 // search runs the patterns for a set of parts, all of which lie within text.
 func (m *Matcher) search(text []byte, wanted uint, r *Request) (safe bool) {
-	group := &m.set.target
-	for _, pattern := range m.target.Candidates(text) {
-		switch index, p := group.rules[pattern], group.parts[pattern]; {
-		case wanted&(1<<p) == 0:
-		case index == safePath:
-			safe = safe || m.target.Test(pattern, m.text(p, r))
-		case m.set.rules[index].admits(r) && m.target.Test(pattern, m.text(p, r)):
-			m.found = append(m.found, index)
+	for _, pattern := range m.target.Unsorted(text) {
+		switch u := &m.set.target.uses[pattern]; {
+		case wanted&(1<<u.part) == 0 || !u.accepts.has(m.class) || !m.target.Test(pattern, m.text(u.part, r)):
+		case u.rule == safePath:
+			safe = true
+		default:
+			m.found = append(m.found, u.rule)
 		}
 	}
 	return safe
@@ -194,15 +191,18 @@ func (m *Matcher) text(p part, r *Request) []byte {
 }
 
 // admits reports whether the method and the status fit.
-func (c *compiledRule) admits(r *Request) bool {
+func (m *Matcher) admits(c *compiledRule, r *Request) bool {
+	if max(m.class.method, m.class.status) < lastClass {
+		return c.accepts.has(m.class)
+	}
 	return (len(c.StatusCodes) == 0 || slices.Contains(c.StatusCodes, r.Status)) &&
-		(len(c.Methods) == 0 || slices.ContainsFunc(c.Methods, func(name string) bool { return name == string(r.Method) }))
+		(len(c.Methods) == 0 || slices.Contains(c.Methods, string(r.Method)))
 }
 
 // holds checks all of a rule but its pattern.
 func (m *Matcher) holds(index uint16, r *Request) bool {
 	rule := m.set.rules[index]
-	if !rule.admits(r) || rule.selector != nil && !rule.selector.Match(r.Method, r.Host, m.split(r).Normalized) {
+	if !m.admits(rule, r) || rule.selector != nil && !rule.selector.Match(r.Method, r.Host, m.split(r).Normalized) {
 		return false
 	}
 	for i := range rule.conditions {

@@ -84,6 +84,25 @@ func TestMatch(t *testing.T) {
 	}
 }
 
+func TestMoreMethodsAndStatusesThanThereAreClasses(t *testing.T) {
+	const count = lastClass + 10
+	method := func(n int) string { return fmt.Sprintf("M%c%c", 'A'+n/26, 'A'+n%26) }
+	profile := "rules:\n"
+	for n := range count {
+		profile += fmt.Sprintf("- {id: t-%d, pattern: x, methods: [%s], status_codes: [%d]}\n", n, method(n), 600+n)
+	}
+	set := mustLoad(t, files{"test.yaml": profile})
+	fast, plain := set.NewMatcher(), plainMatcher{set, map[string]*regexp.Regexp{}}
+	for n := range count {
+		for _, status := range []int{599 + n, 600 + n, 601 + n} {
+			r := Request{Method: []byte(method(n)), Target: []byte("/x"), Status: status}
+			if got, want := fast.Match(&r).Rules, plain.match(&r).Rules; !slices.Equal(got, want) {
+				t.Errorf("%s answered %d: got %v, want %v", r.Method, status, got, want)
+			}
+		}
+	}
+}
+
 // plainMatcher runs each rule's expressions with package regexp, one after another.
 type plainMatcher struct {
 	set      *Set
@@ -129,7 +148,7 @@ func (p plainMatcher) match(r *Request) (result Result) {
 	if isHTTP {
 		result.Path = parts.Normalized
 		for i, pattern := range p.set.target.patterns {
-			result.Safe = result.Safe || p.set.target.rules[i] == safePath && p.matches(pattern, parts.Normalized)
+			result.Safe = result.Safe || p.set.target.uses[i].rule == safePath && p.matches(pattern, parts.Normalized)
 		}
 	}
 	return result

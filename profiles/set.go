@@ -33,6 +33,7 @@ func partNamed(name MatchTargetType) part { return part(slices.Index(partNames[:
 type compiledRule struct {
 	*Rule
 	part       part
+	accepts    classes
 	selector   *selector.Selector
 	conditions []condition
 }
@@ -50,20 +51,26 @@ const safePath = maxRules
 // patternGroup is the patterns that one pass over a text looks for.
 type patternGroup struct {
 	patterns []string
-	rules    []uint16 // by pattern
-	parts    []part   // by pattern
+	uses     []use // by pattern
 	compiled *multimatch.Set
 }
 
-func (g *patternGroup) add(pattern string, rule int, p part) {
-	g.patterns, g.rules, g.parts = append(g.patterns, pattern), append(g.rules, uint16(rule)), append(g.parts, p)
+// use is what a pattern is for.
+type use struct {
+	accepts classes
+	rule    uint16
+	part    part
+}
+
+func (g *patternGroup) add(pattern string, u use) {
+	g.patterns, g.uses = append(g.patterns, pattern), append(g.uses, u)
 }
 
 // Set is the active rules, compiled. It is immutable and safe for concurrent use.
 type Set struct {
 	rules   []*compiledRule
 	public  []*Rule
-	methods []string // each that some rule names
+	classes classifier
 
 	target, agent, notHTTP, referer, user patternGroup
 	conditions                            patternGroup
@@ -74,32 +81,31 @@ type Set struct {
 }
 
 func newSet(rules []*compiledRule, safePaths []string) (*Set, error) {
-	s := &Set{rules: rules}
+	s := &Set{rules: rules, classes: newClassifier()}
 	for i, rule := range rules {
 		s.public = append(s.public, rule.Rule)
-		s.methods = append(s.methods, rule.Methods...)
+		rule.accepts = s.classes.add(rule.Rule)
+		u := use{rule.accepts, uint16(i), rule.part}
 		switch rule.part {
 		case partAgent:
-			s.agent.add(rule.Pattern, i, rule.part)
+			s.agent.add(rule.Pattern, u)
 		case partNotHTTP:
-			s.notHTTP.add(rule.Pattern, i, rule.part)
+			s.notHTTP.add(rule.Pattern, u)
 		case partReferer:
-			s.referer.add(rule.Pattern, i, rule.part)
+			s.referer.add(rule.Pattern, u)
 		case partUser:
-			s.user.add(rule.Pattern, i, rule.part)
+			s.user.add(rule.Pattern, u)
 		default:
-			s.target.add(rule.Pattern, i, rule.part)
+			s.target.add(rule.Pattern, u)
 		}
 		s.firstCondition = append(s.firstCondition, int32(len(s.conditions.patterns)))
 		for _, c := range rule.conditions {
-			s.conditions.add(c.pattern, i, c.part)
+			s.conditions.add(c.pattern, use{})
 		}
 	}
 	for _, pattern := range safePaths {
-		s.target.add(pattern, safePath, partNormalized)
+		s.target.add(pattern, use{everyClass, safePath, partNormalized})
 	}
-	slices.Sort(s.methods)
-	s.methods = slices.Compact(s.methods)
 	for _, group := range []*patternGroup{&s.target, &s.agent, &s.notHTTP, &s.referer, &s.user, &s.conditions} {
 		var err error
 		if group.compiled, err = multimatch.Compile(group.patterns); err != nil {

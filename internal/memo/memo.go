@@ -2,90 +2,75 @@
 package memo
 
 import (
-	"bytes"
 	"hash/maphash"
 	"math/bits"
 )
 
-const (
-	// MaxText is the length of the longest text that a Table keeps.
-	MaxText = 1024
-	// meanText is the room that a Table reserves for each entry's text.
-	meanText = 128
-)
-
-// Table maps a text and a tag to a value, in memory of a fixed size and without allocating. When
-// it is full it forgets everything, so a flood of new texts costs only the hits. It is not safe for
-// concurrent use.
+// Table maps a text and a tag to a value. It keeps no text, only 64 bits of a hash with a secret
+// seed, so a lookup touches memory in one place and no client can aim at another's entry. It grows
+// with use up to its capacity; from then on a new text replaces the one of two that was used less
+// recently, so a flood of new texts costs only the hits. It is not safe for concurrent use.
 type Table[V any] struct {
-	seed    maphash.Seed // random, so that no client can choose texts that collide
-	slots   []slot       // open addressing, at most half full
-	entries []entry[V]
-	texts   []byte
-	resets  int
+	seed      maphash.Seed
+	pairs     []pair[V] // the length is a power of two
+	mostPairs int
+	puts      int // since it last grew
 }
 
-type slot struct {
-	check uint16 // part of the hash
-	entry uint16 // counted from 1
+// pair is the two places that a key can have. The first was used more recently.
+type pair[V any] [2]struct {
+	key   Key
+	value V
 }
 
-type entry[V any] struct {
-	start, end uint32 // in texts
-	tag        uint32
-	value      V
+// Key stands for a text and a tag. It is never 0.
+type Key uint64
+
+// New returns a Table for capacity entries, rounded up to a power of two.
+func New[V any](capacity int) *Table[V] {
+	const firstPairs = 64
+	most := 1 << bits.Len(uint(max(capacity-1, 0)/2))
+	return &Table[V]{seed: maphash.MakeSeed(), pairs: make([]pair[V], min(most, firstPairs)), mostPairs: most}
 }
 
-// Place says where a text that Get missed belongs. It is valid until the next Put.
-type Place struct {
-	slot  int
-	check uint16
-	tag   uint32
+// Get returns the value for text and tag, which is valid until the next call, or nil and the key
+// to Put it under.
+func (t *Table[V]) Get(text []byte, tag uint32) (*V, Key) {
+	key := Key(maphash.Bytes(t.seed, text)+uint64(tag)*0x9e3779b97f4a7c15) | 1<<63
+	switch p := t.pairOf(key); key {
+	case p[0].key:
+		return &p[0].value, key
+	case p[1].key:
+		p[0], p[1] = p[1], p[0]
+		return &p[0].value, key
+	}
+	return nil, key
 }
 
-// New returns a Table for at most capacity entries, which is below 65,536.
-func New[V any](capacity uint16) *Table[V] {
-	return &Table[V]{
-		seed:    maphash.MakeSeed(),
-		slots:   make([]slot, 2<<bits.Len16(capacity-1)),
-		entries: make([]entry[V], 0, capacity),
-		texts:   make([]byte, 0, int(capacity)*meanText+MaxText),
+func (t *Table[V]) pairOf(key Key) *pair[V] { return &t.pairs[int(key)&(len(t.pairs)-1)] }
+
+// Put adds the value for a key that Get missed.
+func (t *Table[V]) Put(key Key, value V) {
+	if t.puts++; t.puts > len(t.pairs) && len(t.pairs) < t.mostPairs {
+		t.grow()
+	}
+	t.insert(key, value)
+}
+
+func (t *Table[V]) insert(key Key, value V) {
+	p := t.pairOf(key)
+	p[1] = p[0]
+	p[0].key, p[0].value = key, value
+}
+
+func (t *Table[V]) grow() {
+	old := t.pairs
+	t.pairs, t.puts = make([]pair[V], min(4*len(old), t.mostPairs)), 0
+	for _, p := range old {
+		for at := len(p) - 1; at >= 0; at-- {
+			if p[at].key != 0 {
+				t.insert(p[at].key, p[at].value)
+			}
+		}
 	}
 }
-
-// Get returns the value for text and tag, which is valid until the next Put, or nil.
-func (t *Table[V]) Get(text []byte, tag uint32) (*V, Place) {
-	hash := maphash.Bytes(t.seed, text) + uint64(tag)*0x9e3779b97f4a7c15
-	check, mask := uint16(hash>>48), len(t.slots)-1
-	for at := int(uint32(hash)>>1) & mask; ; at = (at + 1) & mask {
-		s := t.slots[at]
-		if s.entry == 0 {
-			return nil, Place{at, check, tag}
-		}
-		if s.check != check {
-			continue
-		}
-		if e := &t.entries[s.entry-1]; e.tag == tag && bytes.Equal(t.texts[e.start:e.end], text) {
-			return &e.value, Place{}
-		}
-	}
-}
-
-// Put offers the value for the text that Get missed at place.
-func (t *Table[V]) Put(place Place, text []byte, value V) {
-	start, end := len(t.texts), len(t.texts)+len(text)
-	switch {
-	case len(text) > MaxText:
-	case len(t.entries) == cap(t.entries) || end > cap(t.texts):
-		clear(t.slots)
-		t.entries, t.texts = t.entries[:0], t.texts[:0]
-		t.resets++
-	default:
-		t.texts = append(t.texts, text...)
-		t.entries = append(t.entries, entry[V]{uint32(start), uint32(end), place.tag, value})
-		t.slots[place.slot] = slot{place.check, uint16(len(t.entries))}
-	}
-}
-
-// Resets counts the times that the Table was full.
-func (t *Table[V]) Resets() int { return t.resets }

@@ -35,7 +35,9 @@ func exactly(texts choice) shape {
 
 // requiredLiterals returns folded literals of which each match holds one, or nil if it finds none.
 func requiredLiterals(tree *syntax.Regexp) []string {
-	if inner := shapeOf(tree).inner; !slices.Contains(inner, "") {
+	// Looking for these costs more than it saves, for nearly every text has one.
+	everywhere := func(literal string) bool { return literal == "" || literal == "/" || literal == "." }
+	if inner := shapeOf(tree).inner; !slices.ContainsFunc(inner, everywhere) {
 		return inner
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp/syntax"
+	"runtime"
 	"slices"
 	"sync"
 )
@@ -36,12 +37,17 @@ func (e *PatternError) Unwrap() error { return e.Err }
 func Compile(patterns []string) (*Set, error) {
 	set := &Set{programs: make([]func() *program, len(patterns))}
 	required := make([][]string, len(patterns))
-	for i, pattern := range patterns {
-		tree, err := parse(pattern)
-		if err != nil {
-			return nil, &PatternError{Index: i, Err: err}
+	faults := make([]error, len(patterns))
+	inParallel(len(patterns), func(i int) {
+		tree, err := parse(patterns[i])
+		if faults[i] = err; err == nil {
+			required[i] = requiredLiterals(tree)
 		}
-		required[i] = requiredLiterals(tree)
+	})
+	for i, pattern := range patterns {
+		if faults[i] != nil {
+			return nil, &PatternError{Index: i, Err: faults[i]}
+		}
 		set.programs[i] = sync.OnceValue(func() *program {
 			// Parsing again takes less memory than keeping every tree. It succeeded above.
 			tree, _ := parse(pattern)
@@ -50,6 +56,20 @@ func Compile(patterns []string) (*Set, error) {
 	}
 	set.filter = newPrefilter(required)
 	return set, nil
+}
+
+func inParallel(count int, work func(i int)) {
+	const leastEach = 16
+	var workers sync.WaitGroup
+	step := min(runtime.GOMAXPROCS(0), 1+count/leastEach)
+	for first := range step {
+		workers.Go(func() {
+			for i := first; i < count; i += step {
+				work(i)
+			}
+		})
+	}
+	workers.Wait()
 }
 
 // Check returns the reason why Compile would refuse pattern, or nil.
@@ -129,15 +149,16 @@ func (s *Set) NewMatcher() *Matcher {
 }
 
 // Match returns the indexes of the expressions that match text, in ascending order. The slice is
-// valid until the next call of Match, First or Candidates.
+// valid until the next call of Match, First, Candidates or Unsorted.
 func (m *Matcher) Match(text []byte) []int32 {
-	candidates := m.Candidates(text)
+	candidates := m.Unsorted(text)
 	matched := candidates[:0]
 	for _, index := range candidates {
 		if m.Test(index, text) {
 			matched = append(matched, index)
 		}
 	}
+	slices.Sort(matched)
 	return matched
 }
 
@@ -154,14 +175,17 @@ func (m *Matcher) First(text []byte) int {
 // Candidates returns, in ascending order, the expressions that may match text or any part of it
 // that is cut at an ASCII character. The slice is valid as that of Match is.
 func (m *Matcher) Candidates(text []byte) []int32 {
+	found := m.Unsorted(text)
+	slices.Sort(found)
+	return found
+}
+
+// Unsorted is Candidates in any order.
+func (m *Matcher) Unsorted(text []byte) []int32 {
 	if len(m.dfas) == 0 {
 		return nil
 	}
-	found := m.set.filter.find(text, &m.scan)
-	if len(found) > 1 {
-		slices.Sort(found)
-	}
-	return found
+	return m.set.filter.find(text, &m.scan)
 }
 
 // Flushes counts the times that the Matcher's states outgrew their cap.

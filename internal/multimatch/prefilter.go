@@ -1,6 +1,7 @@
 package multimatch
 
 import (
+	"cmp"
 	"encoding/binary"
 	"maps"
 	"math/bits"
@@ -13,79 +14,110 @@ const gramSize = 4
 
 // literal is a folded text and the expressions that require it.
 type literal struct {
-	text     string
-	offset   int // of its gram
-	patterns []int32
+	gram, mask uint32 // the mask leaves out the bytes that a short literal lacks
+	offset     int    // of the gram in text
+	text       string
+	patterns   []int32
 }
 
-// prefilter finds literals by testing each position of a text against two bit tables. Unlike the
-// steps of an automaton the tests do not wait for each other, and the tables stay small.
+// prefilter finds literals by testing each position of a text against a table of bits. Unlike the
+// steps of an automaton the tests do not wait for each other, and the table stays small.
 type prefilter struct {
 	always []int32 // expressions that require no literal
 
-	gramBits  []uint64 // by the hash of a gram; the length is a power of two
-	gramShift uint8
-	byGram    map[uint32][]literal
-
+	long index // by the hash of a gram
 	// Literals shorter than a gram are found by their first two bytes.
-	pairBits [1 << 16 / 64]uint64
-	byFirst  [256][]literal
+	short index
+}
+
+// index finds literals by a number. Most numbers have none, which their bit says.
+type index struct {
+	bits     []uint64
+	shift    uint8   // takes a hash down to a number
+	before   []int32 // by word of bits: how many bits are set in the words before
+	starts   []int32 // by set bit, into literals
+	literals []literal
 }
 
 func newPrefilter(required [][]string) *prefilter {
-	f := &prefilter{byGram: map[uint32][]literal{}}
+	f := &prefilter{}
 	users := map[string][]int32{}
-	for index, texts := range required {
+	for pattern, texts := range required {
 		if texts == nil {
-			f.always = append(f.always, int32(index))
+			f.always = append(f.always, int32(pattern))
 		}
 		for _, text := range texts {
-			users[text] = append(users[text], int32(index))
+			users[text] = append(users[text], int32(pattern))
 		}
 	}
-	// With 256 bits for each literal, few positions pass by chance.
-	const minBits, maxBits = 12, 23
-	size := min(max(bits.Len(uint(len(users)*256)), minBits), maxBits)
-	f.gramBits, f.gramShift = make([]uint64, 1<<size/64), uint8(32-size)
+	var long, short []literal
+	sharers := map[uint32]int{}
 	for _, text := range slices.Sorted(maps.Keys(users)) {
-		if entry := (literal{text: text, patterns: users[text]}); len(text) < gramSize {
-			f.addShort(entry)
-		} else {
-			f.addLong(entry)
+		entry := literal{mask: 1<<32 - 1, text: text, patterns: users[text]}
+		if len(text) >= gramSize {
+			entry.chooseGram(sharers)
+			long = append(long, entry)
+			continue
+		}
+		entry.gram, entry.mask = gramOf(text+"\x00\x00\x00"), 1<<(8*len(text))-1
+		if len(text) > 1 {
+			short = append(short, entry)
+			continue
+		}
+		for second := range uint32(256) {
+			entry.gram, entry.mask = uint32(text[0])|second<<8, 1<<16-1
+			short = append(short, entry)
 		}
 	}
+	// With 128 bits for each literal, few positions pass by chance.
+	const minBits, maxBits = 12, 23
+	size := min(max(bits.Len(uint(len(long)*128)), minBits), maxBits)
+	f.long.shift = uint8(32 - size)
+	f.long.fill(size, long, f.long.hash)
+	f.short.fill(16, short, pairOf)
 	return f
 }
 
-func (f *prefilter) addShort(entry literal) {
-	first := entry.text[0]
-	f.byFirst[first] = append(f.byFirst[first], entry)
-	for second := range 256 {
-		if len(entry.text) == 1 || entry.text[1] == byte(second) {
-			pair := int(first) | second<<8
-			f.pairBits[pair/64] |= 1 << (pair % 64)
-		}
-	}
-}
+func gramOf(text string) uint32 { return binary.LittleEndian.Uint32([]byte(text[:gramSize])) }
 
-// addLong files a literal under the gram that is least likely to occur and to be shared.
-func (f *prefilter) addLong(entry literal) {
-	var best uint32
+func pairOf(gram uint32) uint32 { return gram & 0xffff }
+
+func (x *index) hash(gram uint32) uint32 { return gram * 0x9e3779b1 >> (x.shift & 31) }
+
+// chooseGram takes the gram that is least likely to occur and to be shared.
+func (l *literal) chooseGram(sharers map[uint32]int) {
 	var lowest float64
-	for offset := 0; offset+gramSize <= len(entry.text); offset++ {
-		piece := entry.text[offset : offset+gramSize]
-		gram := binary.LittleEndian.Uint32([]byte(piece))
-		cost := likelihood(piece) * float64(1+len(f.byGram[gram]))
-		if offset == 0 || cost < lowest {
-			best, lowest, entry.offset = gram, cost, offset
+	for offset := 0; offset+gramSize <= len(l.text); offset++ {
+		piece := l.text[offset : offset+gramSize]
+		if cost := likelihood(piece) * float64(1+sharers[gramOf(piece)]); offset == 0 || cost < lowest {
+			l.gram, l.offset, lowest = gramOf(piece), offset, cost
 		}
 	}
-	f.byGram[best] = append(f.byGram[best], entry)
-	hash := hashGram(best, f.gramShift)
-	f.gramBits[hash/64] |= 1 << (hash % 64)
+	sharers[l.gram]++
 }
 
-func hashGram(gram uint32, shift uint8) uint32 { return gram * 0x9e3779b1 >> (shift & 31) }
+func (x *index) fill(size int, literals []literal, number func(gram uint32) uint32) {
+	slices.SortFunc(literals, func(a, b literal) int { return cmp.Compare(number(a.gram), number(b.gram)) })
+	x.bits, x.before, x.literals = make([]uint64, 1<<size/64), make([]int32, 1<<size/64), literals
+	for at, entry := range literals {
+		if n := number(entry.gram); x.has(n) == 0 {
+			if x.bits[n/64] == 0 {
+				x.before[n/64] = int32(len(x.starts))
+			}
+			x.bits[n/64] |= 1 << (n % 64)
+			x.starts = append(x.starts, int32(at))
+		}
+	}
+	x.starts = append(x.starts, int32(len(literals)))
+}
+
+func (x *index) has(n uint32) uint64 { return x.bits[n/64] >> (n % 64) & 1 }
+
+// at returns the literals of a number whose bit is set.
+func (x *index) at(n uint32) []literal {
+	rank := int(x.before[n/64]) + bits.OnesCount64(x.bits[n/64]&(1<<(n%64)-1))
+	return x.literals[x.starts[rank]:x.starts[rank+1]]
+}
 
 // scan is the working memory of find.
 type scan struct {
@@ -97,84 +129,86 @@ type scan struct {
 // find returns the expressions whose literals occur in text, in any order.
 func (f *prefilter) find(text []byte, s *scan) []int32 {
 	s.found = s.found[:0]
-	padded := s.fold(text)
-	folded := padded[:len(padded)-gramSize+1]
-	for at := f.next(padded, 0); at < len(folded); at = f.next(padded, at+1) {
-		gram := binary.LittleEndian.Uint32(padded[at:])
-		if f.hasPair(gram) != 0 {
-			s.collect(f.byFirst[byte(gram)], folded, at)
-		}
-		if f.hasGram(gram) != 0 {
-			s.collect(f.byGram[gram], folded, at)
+	length := s.fold(text)
+	for start := 0; start < length; start += stretch {
+		count := min(length-start, stretch)
+		for marks := f.mark((*window)(s.folded[start:]), count); marks != 0; marks &= marks - 1 {
+			at := start + bits.TrailingZeros64(marks)
+			gram := binary.LittleEndian.Uint32(s.folded[at:])
+			if n := pairOf(gram); f.short.has(n) != 0 {
+				s.collect(f.short.at(n), gram, at, length)
+			}
+			if n := f.long.hash(gram); f.long.has(n) != 0 {
+				s.collect(f.long.at(n), gram, at, length)
+			}
 		}
 	}
-	for _, index := range s.found {
-		s.listed[index] = false
+	for _, pattern := range s.found {
+		s.listed[pattern] = false
 	}
 	s.found = append(s.found, f.always...)
 	return s.found
 }
 
-func (f *prefilter) hasPair(gram uint32) uint64 {
-	return f.pairBits[uint16(gram)/64] >> (gram % 64) & 1
-}
+// stretch is how many positions mark tests at once.
+const stretch = 64
 
-func (f *prefilter) hasGram(gram uint32) uint64 {
-	hash := hashGram(gram, f.gramShift)
-	return f.gramBits[hash/64] >> (hash % 64) & 1
-}
+// window holds the gram at each position of a stretch.
+type window [stretch + gramSize]byte
 
-// next returns the first position from at on where a literal may be. It is the hot loop, and calls
-// nothing so that its values stay in registers.
+// mark returns a bit for each of the first count positions at which a literal may be. It is the hot
+// loop: it has no branch to mispredict, and calls nothing so that its values stay in registers.
 //
 //go:noinline
-func (f *prefilter) next(padded []byte, at int) int {
-	for ; at+gramSize <= len(padded); at++ {
-		gram := binary.LittleEndian.Uint32(padded[at : at+gramSize])
-		if f.hasPair(gram)|f.hasGram(gram) != 0 {
-			break
-		}
+func (f *prefilter) mark(text *window, count int) (marks uint64) {
+	pairs, grams, shift := (*[1 << 16 / 64]uint64)(f.short.bits), f.long.bits, f.long.shift&31
+	for at := uint(count) - 1; at < stretch; at-- {
+		gram := binary.LittleEndian.Uint32(text[at : at+gramSize])
+		hash := gram * 0x9e3779b1 >> shift
+		marks += marks + (pairs[uint16(gram)/64]>>(gram%64)|grams[hash/64]>>(hash%64))&1
 	}
-	return at
+	return marks
 }
 
-func (s *scan) collect(entries []literal, folded []byte, at int) {
+func (s *scan) collect(entries []literal, gram uint32, at, length int) {
 	for i := range entries {
 		entry := &entries[i]
 		start := at - entry.offset
 		end := start + len(entry.text)
-		if start < 0 || end > len(folded) || string(folded[start:end]) != entry.text {
+		if gram&entry.mask != entry.gram || start < 0 || end > length || string(s.folded[start:end]) != entry.text {
 			continue
 		}
-		for _, index := range entry.patterns {
-			if !s.listed[index] {
-				s.listed[index] = true
-				s.found = append(s.found, index)
+		for _, pattern := range entry.patterns {
+			if !s.listed[pattern] {
+				s.listed[pattern] = true
+				s.found = append(s.found, pattern)
 			}
 		}
 	}
 }
 
-// fold returns text with foldRune applied, and padded so that a gram starts at each of its bytes.
-func (s *scan) fold(text []byte) []byte {
+// fold puts text with foldRune applied into s.folded, with room after it for a window to start at
+// any of its bytes, and returns its length.
+func (s *scan) fold(text []byte) (length int) {
 	const ones, word = 0x0101010101010101, 8
 	const highs = 0x80 * ones
-	s.folded = append(append(s.folded[:0], text...), 0, 0, 0, 0, 0, 0, 0, 0)
+	s.folded = append(append(s.folded[:0], text...), make([]byte, len(window{}))...)
 	var seen uint64
-	for rest := s.folded; len(rest) >= word; rest = rest[word:] {
-		w := binary.LittleEndian.Uint64(rest)
+	for at := 0; at < len(text); at += word {
+		w := binary.LittleEndian.Uint64(s.folded[at:])
 		seen |= w
 		upper := (w + (0x80-'A')*ones) &^ (w + (0x7f-'Z')*ones) & highs
-		binary.LittleEndian.PutUint64(rest, w|upper>>2)
+		binary.LittleEndian.PutUint64(s.folded[at:], w|upper>>2)
 	}
 	if seen&highs == 0 {
-		return s.folded[:len(text)+gramSize-1]
+		return len(text)
 	}
 	s.folded = s.folded[:0]
 	for len(text) > 0 {
 		r, size := utf8.DecodeRune(text)
 		s.folded, text = utf8.AppendRune(s.folded, foldRune(r)), text[size:]
 	}
-	s.folded = append(s.folded, make([]byte, gramSize-1)...)
-	return s.folded
+	length = len(s.folded)
+	s.folded = append(s.folded, make([]byte, len(window{}))...)
+	return length
 }

@@ -4,6 +4,8 @@ import (
 	"bufio"
 	"cmp"
 	"io"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
@@ -62,7 +64,50 @@ func (j *jsonOutput) Decided(d decision.Decision) {
 			line.Evidence = append(line.Evidence, evidence)
 		}
 	}
-	j.err = cmp.Or(j.err, ui.JSONLine(j.out, &line))
+	if text, ok := line.appendPlain(j.out.AvailableBuffer()); ok {
+		_, err := j.out.Write(text)
+		j.err = cmp.Or(j.err, err)
+	} else {
+		j.err = cmp.Or(j.err, ui.JSONLine(j.out, line))
+	}
+}
+
+// appendPlain writes what ui.JSONLine would, several times as fast, unless something needs escaping
+// or there is evidence.
+func (t *transition) appendPlain(text []byte) (_ []byte, ok bool) {
+	if t.Rules == nil || t.Evidence != nil || needsEscape(t.Reason) || needsEscape(t.Bot) || slices.ContainsFunc(t.Rules, needsEscape) {
+		return nil, false
+	}
+	text = t.Time.AppendFormat(append(text, `{"time":"`...), time.RFC3339Nano)
+	text, _ = t.Client.AppendText(append(text, `","client":"`...))
+	text = append(append(text, `","state":"`...), t.State.String()...)
+	text = t.Until.AppendFormat(append(text, `","until":"`...), time.RFC3339Nano)
+	text = strconv.AppendInt(append(text, `","score":`...), int64(t.Score), 10)
+	text = appendQuoted(append(text, `,"reason":`...), t.Reason)
+	text = append(text, `,"rules":[`...)
+	for at, rule := range t.Rules {
+		if at > 0 {
+			text = append(text, ',')
+		}
+		text = appendQuoted(text, rule)
+	}
+	if text = append(text, ']'); t.Bot != "" {
+		text = appendQuoted(append(text, `,"bot":`...), t.Bot)
+	}
+	return append(text, "}\n"...), true
+}
+
+func appendQuoted(text []byte, plain string) []byte {
+	return append(append(append(text, '"'), plain...), '"')
+}
+
+func needsEscape(text string) bool {
+	for _, c := range []byte(text) {
+		if c < ' ' || c > '~' || c == '"' || c == '\\' {
+			return true
+		}
+	}
+	return false
 }
 
 func (j *jsonOutput) Finish(s *Summary) error {

@@ -86,7 +86,7 @@ func (e *Engine) Forget(addr netip.Addr) {
 // Sweep frees clients of which nothing matters any more. It looks at a share of them that grows with
 // the time since the last call, so it can be called at any rate, and it changes no outcome.
 func (e *Engine) Sweep(now int64) {
-	const round, mostAtOnce = 3600, 1 << 16
+	const round, mostAtOnce = idleLimit, 1 << 16
 	passed := min(elapsed(e.swept, now), round)
 	if passed == 0 {
 		return

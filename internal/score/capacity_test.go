@@ -78,7 +78,7 @@ func TestSweepFreesOnlyWhatNoLongerMatters(t *testing.T) {
 	}
 	r.from(numbered(1), 1, "/thirty")
 	r.send("/day")
-	for range 6 * 60 {
+	for range 9 * 60 {
 		r.now += 60
 		r.Sweep(r.now)
 	}

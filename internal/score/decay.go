@@ -52,6 +52,11 @@ func (e *Engine) expired(c *client, gap int64) bool {
 	case !c.marked || gap >= recordLimit:
 		return true
 	}
+	// Memory that outlasts more halvings than are due settles it, and saves the arithmetic below.
+	halvings := (int64(c.unsettled)+gap)/seconds(e.config.MemoryHalfLife) + 1
+	if uint64(c.memory)>>halvings > 0 {
+		return false
+	}
 	later := c.record
 	e.age(&later, int32(gap))
 	e.settle(&later)

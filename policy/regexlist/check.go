@@ -81,7 +81,7 @@ func (c *Checker) Check(name string, text []byte) (Match, error) {
 			c.cache = memo.New[Match](cacheSize)
 		}
 	}
-	cached, place := c.cache.Get(text, c.epoch)
+	cached, key := c.cache.Get(text, c.epoch)
 	if cached != nil {
 		if cached.Rule != nil {
 			c.touch(cached.Rule)
@@ -90,7 +90,7 @@ func (c *Checker) Check(name string, text []byte) (Match, error) {
 	}
 	match, err := c.search(c.cachedIn, text)
 	if err == nil && !c.jumped {
-		c.cache.Put(place, text, match)
+		c.cache.Put(key, match)
 	}
 	return match, err
 }
