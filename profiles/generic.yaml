@@ -36,6 +36,38 @@ rules:
       match: ["PROPFIND /share/app/.env 401"]
       miss: ["PROPFIND /share/app/ 401 user=ada"]
 
+  - id: storage-write
+    description: A storage client stored a file, or checked whether it is there
+    pattern: '^/[^/.]+/.'
+    also:
+      user_agent: &storage-client '^(?:aws-cli/|aws-sdk-|Boto3?/|MinIO|rclone/|restic/|s3fs/|Cyberduck/|WinSCP/|gvfs/|davfs2/|Microsoft-WebDAV|WebDAVFS/|Duplicati)'
+    methods: [HEAD, PUT, DELETE]
+    action: exempt
+    examples:
+      match: ["HEAD /bucket/app/.env 404 agent=aws-cli/2.17.0"]
+      miss: ["HEAD /.git/config agent=aws-cli/2.17.0", "HEAD /app/.env agent=curl/8.5.0"]
+
+  - id: storage-lookup
+    description: A storage client or a desktop looked for a file that is not there
+    match_target: user_agent
+    pattern: *storage-client
+    status_codes: [404, 401, 403]
+    expected: true
+    examples:
+      match: ["WebDAVFS/3.0.0 (03008000) Darwin/24.5.0"]
+      miss: ["Mozilla/5.0 rclone/v1.68.0"]
+
+  - id: single-sign-on
+    group: auth
+    description: A sign-on service accepted a password, and sent the user back to the application
+    pattern: '(?i)/(?:cas|saml2?|sso|idp|login-actions)/(?:[^/]+/)*(?:login|signin|authenticate)/?$'
+    methods: [POST]
+    status_codes: [302, 303]
+    expected: true
+    examples:
+      match: ["POST /cas/login?service=https://app.example/ 302", "POST /realms/staff/login-actions/authenticate 302"]
+      miss: ["POST /cas/login 401", "POST /login 302"]
+
   - id: signed-in-file
     description: A signed-in user opened a file in their own storage
     pattern: '(?i)^/(?:[^/]+/)?(?:dav|webdav|seafdav|files|shares?|svn|repos?|repository|artifactory)/.'
@@ -122,6 +154,7 @@ rules:
     description: Asked for a file that holds passwords or keys
     pattern: '(?i)/\.env(?:$|[^a-z]|rc$)|/(?:config|app|aws|prod|production|dev|local|docker|secrets?|sendgrid|twilio|stripe)\.env$|/\.(?:aws|ssh|kube|docker|gnupg|azure|circleci)/|/\.(?:htpasswd|npmrc|netrc|pypirc|pgpass|s3cfg|boto|ftpconfig|git-credentials|my\.cnf|remote-sync\.json|(?:bash|zsh|mysql|psql)_history)|/id_(?:rsa|dsa|ecdsa|ed25519)$|/sftp-config\.json$|/\.vscode/(?:sftp|ftp-sync)\.json$|/terraform\.tfstate|/config/master\.key$'
     score: 20
+    linkable: true
     lasting: true
     examples:
       match: ["/.env", "/api/.env.production 301", "/%2e%65nv", "/.aws/credentials", "/backup/id_rsa", "/.vscode/sftp.json"]
@@ -132,6 +165,7 @@ rules:
     description: Asked for the site's version-control data, which holds its source code
     pattern: '(?i)/\.(?:git|svn|hg|bzr)(?:/|$)|/\.gitconfig$|/CVS/(?:Root|Entries)$'
     score: 20
+    linkable: true
     lasting: true
     examples:
       match: ["/.git/config", "/./.GIT//HEAD", "/app/.svn/wc.db"]
@@ -142,6 +176,7 @@ rules:
     description: Asked for an editor's leftover copy of a script or its settings
     pattern: '(?i)\.(?:php|inc|aspx?|jsp|py|rb|ini|conf|config|ya?ml)(?:~|[._-](?:bak|backup|bkp|old|orig|save|swp|swo|tmp|copy|suspected)[0-9]*)$'
     score: 18
+    linkable: true
     lasting: true
     examples:
       match: ["/config.php.bak", "/index.php~", "/.settings.py.swp"]
@@ -163,9 +198,9 @@ rules:
   - id: missing-backup
     group: probe
     description: Looked for an archive, a dump or an old copy of the site that is not there
-    pattern: '(?i)^/(?:[^/]+\.(?:zip|rar|7z|tar|tgz|gz|bz2)|(?:backups?|bak|bk|old|old[_-]?site|new|temp|tmp|test|dev|staging|demo|wp|wordpress)/?)$|\.(?:sql|sql\.gz|sqlite3?|mdb|bak|old|orig|swp)$'
+    pattern: '(?i)^/(?:[^/]+\.(?:zip|rar|7z|tar|tgz|gz|bz2)|(?:backups?|bak|bk|old|old[_-]?site|new|temp|tmp|test|dev|staging|demo|wp|wordpress|wp-admin|administrator)/?)$|\.(?:sql|sql\.gz|sqlite3?|mdb|bak|old|orig|swp)$'
     unless: {referer: '^https?://[^/]+/.'}
-    status_codes: [404, 403, 444]
+    status_codes: &absent [404, 403, 406, 410, 418, 444]
     score: 5
     weak: true
     distinct: true
@@ -177,22 +212,23 @@ rules:
   - id: settings-file
     group: probe
     description: Looked for a file of settings or build data that the site does not publish
-    pattern: '(?i)/(?:(?:config|configuration|settings|secrets?|credentials|database|parameters|application|appsettings|aws|env|serverless|docker-compose|service-?account)(?:[._-][a-z]+)?\.(?:json|ya?ml|ini|toml|properties|py|inc|env)|web\.config|dockerfile|composer\.(?:json|lock)|package(?:-lock)?\.json|(?:error|debug|access)[._]log|(?:server|private|privkey)\.(?:key|pem)|gitconfig|credentials|\.(?:htaccess|ds_store|gitignore|gitmodules|gitlab-ci\.yml|travis\.yml|bashrc|profile))$|/(?:WEB-INF|META-INF|\.idea|\.vscode|\.config|\.github)/|[/._]env(?:\.[a-z.]+)?$|^/(?:var/(?:www|log|lib)|usr/(?:share|local)|etc/(?:nginx|apache2|httpd|mysql|ssh))/'
-    status_codes: [404, 301, 302, 400, 403, 444]
+    pattern: '(?i)/(?:(?:config|configuration|settings|secrets?|credentials|database|parameters|application|appsettings|aws|env|serverless|docker-compose|service-?account)(?:[._-][a-z]+)?\.(?:json|ya?ml|ini|toml|properties|py|inc|env)|web\.config|dockerfile|composer\.(?:json|lock)|package(?:-lock)?\.json|(?:error|debug|access)[._]log|(?:server|private|privkey)\.(?:key|pem)|gitconfig|credentials|\.(?:htaccess|ds_store|gitignore|gitmodules|gitlab-ci\.yml|travis\.yml|bashrc|profile))$|/(?:WEB-INF|META-INF|\.idea|\.vscode|\.config|\.github)/|[/._]env(?:\.[a-z.]+)?$|/(?:aws|secrets|credentials)(?:[._-][a-z]+)?\.js$|^/(?:var/(?:www|log|lib)|usr/(?:share|local)|etc/(?:nginx|apache2|httpd|mysql|ssh))/'
+    unless: {normalized_path: '/api/v[0-9]'}
+    status_codes: [404, 301, 302, 307, 308, 400, 403, 406, 410, 418, 444]
     score: 9
     weak: true
     distinct: true
     lasting: true
     examples:
       match: ["/config/database.yml 404", "/docker-compose.prod.yml 403", "/WEB-INF/web.xml 404"]
-      miss: ["/config.json 200", "/manifest.json 404"]
+      miss: ["/config.json 200", "/manifest.json 404", "/api/v1/settings.json 403"]
 
   # Other people's software
 
   - id: known-exploit
     group: probe
     description: Tried a well-known way of breaking into a server or a router
-    pattern: '(?i)/eval-stdin\.php|/(?:hnap1|boaform|gponform|alfacgiapi|alfa_data)(?:/|$)|/cgi-bin/(?:luci/;stok|php5?(?:-cgi)?(?:\.exe)?$)|/php-cgi/php-cgi\.exe|/wls-wsat/|/_async/asyncresponseservice|/invoker/jmxinvokerservlet|/tmui/login\.jsp/\.\.|/remote/fgt_lang|/vpns/cfg/smb\.conf|/ecp/current/exporttool/|/sdk/weblanguage|/device\.rsp$|/ctrlt/deviceupgrade|^/bin/(?:ba)?sh$'
+    pattern: '(?i)/eval-stdin\.php|/(?:hnap1|boaform|gponform|alfacgiapi|alfa_data)(?:/|$)|/cgi-bin/(?:luci/;stok|php5?(?:-cgi)?(?:\.exe)?$)|/php-cgi/php-cgi\.exe|/wls-wsat/|/_async/asyncresponseservice|/invoker/jmxinvokerservlet|/tmui/login\.jsp/\.\.|/remote/fgt_lang|/vpns/cfg/smb\.conf|/ecp/current/exporttool/|/sdk/weblanguage|/device\.rsp$|/ctrlt/deviceupgrade|/w00tw00t\.|/muieblackcat$|/tmunblock\.cgi|/winnt/system32/cmd\.exe|/(?:scripts|msadc)/root\.exe|/default\.ida$|/mifs/\.;|/picsdesc\.xml$|^/bin/(?:ba)?sh$'
     score: 35
     lasting: true
     examples:
@@ -204,6 +240,7 @@ rules:
     description: Looked for a back door that intruders plant on sites
     pattern: '(?i)/(?:c99|c100|r57|wso[0-9.]*|b374k|alfa(?:new|-rex|[0-9]*)|indoxploit|webshell|backdoor|shell[0-9]*|priv8|0byte|gel4y|xleet|leafmailer)\.(?:php[0-9]?|phtml|aspx?|jsp)$|/\.(?:well-known|tmb|trash[0-9]*)/.*\.ph(?:p[0-9]?|tml)$'
     score: 18
+    linkable: true
     distinct: true
     lasting: true
     examples:
@@ -213,7 +250,8 @@ rules:
   - id: debug-page
     group: probe
     description: Looked for a diagnostic page that gives away the server's settings
-    pattern: '(?i)/(?:_?php[_-]?info[0-9]*(?:\.php[0-9]?)?|actuator/(?:env|heapdump|configprops|mappings|beans|gateway|httptrace|threaddump|logfile|jolokia)(?:/.*)?|_profiler(?:/.*)?|app_dev\.php(?:/.*)?|debug/default/view|debug/pprof/.*|elmah\.axd|trace\.axd|@vite/env|_all_dbs)$'
+    pattern: '(?i)/(?:_?php[_-]?info[0-9]*(?:\.php[0-9]?)?|actuator/(?:env|heapdump|configprops|mappings|beans|gateway|httptrace|threaddump|logfile|jolokia)(?:/.*)?|_profiler(?:/.*)?|app_dev\.php(?:/.*)?|debug/default/view|elmah\.axd|trace\.axd|@vite/env|_all_dbs)$'
+    unless: {user_agent: '^ReactorNetty/'} # Spring Boot Admin
     score: 15
     weak: true
     distinct: true
@@ -225,37 +263,67 @@ rules:
   - id: absent-console
     group: probe
     description: Looked for the control panel of software that this site does not run
-    pattern: '(?i)/(?:php-?my-?admin[^/]*|pma[0-9]*|myadmin|mysqladmin|dbadmin|sqladmin|mysqldumper[^/]*|adminer[^/]*|phppgadmin|sqlitemanager|actuator|jolokia|jmx-console|web-console|(?:host-)?manager/(?:html|text|status)|solr/admin|geoserver|nacos|druid|axis2|cfide|webfig|goform|zabbix|cacti|nagios|kcfinder|elfinder|fckeditor|responsive_?filemanager|filemanager|uploadify|jquery-file-upload|phpunit|server-(?:status|info))(?:/|$)|^/(?:\+csco[et]\+|dana-na|global-protect|ssl-vpn|sslvpn|remote/log(?:in|incheck)|vpn/index\.html|owa/auth|ecp|rdweb|mgmt/tm|containers/json|v2/_catalog|_cat/indices|latest/meta-data|console/login|telerik\.web\.ui[^/]*|info\.php)(?:/|$)'
-    unless: {normalized_path: '(?i)\.(?:css|js|png|gif|jpg|svg|ico|woff2?|map)$|/actuator/(?:health|info|prometheus)'}
-    status_codes: [404, 301, 400, 403, 444]
+    pattern: &console '(?i)/(?:php-?my-?admin[^/]*|pma(?:20[0-9]{2}|[0-9])?|myadmin|mysqladmin|mysqlmanager|dbadmin|sqladmin|sqlmanager|websql|mysqldumper[^/]*|adminer[^/]*|phppgadmin|sqlitemanager|actuator|jolokia|jmx-console|web-console|(?:host-)?manager/(?:html|text|status)|solr/admin|geoserver/web|nacos|axis2|cfide|webfig|goform|kcfinder|elfinder|fckeditor|tinybrowser|responsive_?filemanager|filemanager|uploadify|jquery-file-upload|phpunit|debug/pprof|server-(?:status|info))(?:/|$)|^/(?:\+csco[et]\+|dana-na|global-protect|ssl-vpn|sslvpn|remote/log(?:in|incheck)|vpn/index\.html|owa/auth|ecp|rdweb|mgmt/tm|containers/json|v2/_catalog|_cat/indices|latest/meta-data|console/login|api/jsonws|druid/index\.html|telerik\.web\.ui[^/]*|info\.php)(?:/|$)|^/(?:geoserver|zabbix|cacti|nagios|xampp|hudson|jenkins/script|solr)/?$'
+    unless: &console-part {normalized_path: '(?i)\.(?:css|js|png|gif|jpg|svg|ico|woff2?|map)$|/actuator/(?:health|info|prometheus)'}
+    status_codes: [404, 301, 308, 400, 403, 406, 410, 418, 444]
     score: 12
     weak: true
     distinct: true
     lasting: true
     examples:
       match: ["/phpMyAdmin-5.2/index.php 404", "/manager/html 404", "/+CSCOE+/logon.html 404"]
-      miss: ["/phpmyadmin/index.php 200", "/phpmyadmin/themes/logo.png 404", "/actuator/health 404"]
+      miss: ["/phpmyadmin/index.php 200", "/phpmyadmin/themes/logo.png 404", "/actuator/health 404", "/plants/cacti/ 404", "/geoserver/wms 400"]
+
+  # A console that is there answers like this too.
+  - id: closed-console
+    group: probe
+    description: Tried one control panel after another, and was let into none
+    pattern: *console
+    unless: *console-part
+    status_codes: [302, 303, 307, 401]
+    score: 6
+    weak: true
+    distinct: true
+    examples:
+      match: ["/phpmyadmin/ 302", "/manager/html 401"]
+      miss: ["/phpmyadmin/ 200"]
+
+  - id: leftover-script
+    group: probe
+    description: Looked for a test, set-up or upload script that may have been left on the site
+    pattern: '(?i)/(?:[a-z0-9]|[0-9]{2,3}|xx+|test[0-9]*|te?mp|php|pi|infos?|up|upl|uploader|cmd|sql|db|database|config(?:\.inc)?|configuration|setup|install(?:er)?|xmlrpc)\.php[0-9]?$'
+    unless: {referer: '^https?://[^/]+/.'}
+    status_codes: *absent
+    score: 9
+    weak: true
+    distinct: true
+    lasting: true
+    examples:
+      match: ["/test.php 404", "/admin/scripts/setup.php 404", "/1.php 403"]
+      miss: ["/contact.php 404", "/test.php 200", "/chapter/2.php 404 referer=https://site.example/book"]
 
   - id: missing-script
     group: probe
     description: Asked for one script after another that the site does not have
     pattern: '(?i)\.(?:php[0-9]?|phtml|phar|aspx?|ashx|jspx?|cgi|cfm)$|^/cgi-bin/.'
-    status_codes: [404, 403, 444]
+    unless: {user_agent: &phone-app '^(?:okhttp/|Dalvik/|Dart/)| CFNetwork/|Alamofire/'}
+    status_codes: *absent
     score: 5
     weak: true
     distinct: true
     lasting: true
     examples:
       match: ["/qxzv.php 404", "/cgi-bin/status 404"]
-      miss: ["/index.php 200", "/old-page.html 404", "/index.php/news/7 404"]
+      miss: ["/index.php 200", "/old-page.html 404", "/index.php/news/7 404", "/app/orders.php 403 agent=okhttp/4.12.0"]
 
   - id: redirected-script
     group: probe
     description: Asked for one script after another and was sent away each time
     pattern: '(?i)\.(?:php[0-9]?|phtml)$'
     also: {referer: '^$', query_string: '^$'}
+    unless: {user_agent: *phone-app}
     methods: [GET, HEAD]
-    status_codes: [301, 302, 307, 308]
+    status_codes: [301, 302, 303, 307, 308, 401]
     score: 3
     weak: true
     distinct: true
@@ -269,12 +337,12 @@ rules:
     group: evasion
     description: Tried to climb out of the site's folder with a disguised ../
     match_target: raw_target
-    pattern: '(?i)^[^?]*[/\\](?:\.%2e|%2e\.|%2e%2e)(?:/|%2f|%5c)|^[^?]*(?:\.\.;|\.\.(?:%2f|%5c|\\)\.\.)|%252e%252e|\.\.%25(?:2f|5c)\.\.|%c0%a[ef]|%%32%65|%u002e'
+    pattern: '(?i)^[^?]*[/\\](?:\.%2e|%2e\.|%2e%2e)(?:/|%2f|%5c)|^[^?]*(?:/\.\.;|\.\.(?:%2f|%5c|\\)\.\.)|%252e%252e(?:/|%(?:25)?(?:2f|5c))|\.\.%25(?:2f|5c)\.\.|%c0%ae%c0%ae|\.\.%c[01]%(?:af|9c|1c)|%%32%65|%u002e%u002e'
     score: 20
     lasting: true
     examples:
       match: ["/cgi-bin/.%2e/.%2e/bin/ls", "/a/..;/manager/", "/get?f=%252e%252e%252fx", "/static/..%2f..%2fapp.py"]
-      miss: ["/css/../img/logo.png", "/login?next=..%2Fhome", "/compare/v1...v2"]
+      miss: ["/css/../img/logo.png", "/login?next=..%2Fhome", "/compare/v1...v2", "/list?word=%C0%AF", "/?next=wait%252E%252E%252E"]
 
   - id: system-file
     group: probe
@@ -291,19 +359,55 @@ rules:
     group: probe
     description: Tried to make a page read one of the server's private files
     match_target: query_string
-    pattern: '(?i)(?:\.\.|=|file:)[/\\]*(?:etc[/\\](?:passwd|shadow)|proc/self/|windows[/\\]win\.ini)|(?:\.\.[/\\]+){4}|\.\./(?:\.env|wp-config\.php)|php://(?:input|filter)|(?:expect|phar|gopher)://|//169\.254\.169\.254'
-    unless: &free-text {query_string: '(?i)[?&](?:s|q|query|search|search_query|keys|keywords?|term|text|sql|sql_query|where|cql_filter)='}
+    pattern: '(?i)(?:\.\.|=|file:)[/\\]*(?:etc[/\\](?:passwd|shadow)|proc/self/|windows[/\\]win\.ini)|\.\./(?:\.env|wp-config\.php)|php://(?:input|filter)|(?:expect|phar|gopher)://|//169\.254\.169\.254'
+    unless: &free-text {query_string: '(?i)[?&](?:s|q|query|search[a-z_]*|keys|keywords?|term|text|prompt|sql|sql_query|where|cql_filter|action_name|dt)='}
     score: 18
     lasting: true
     examples:
-      match: ["/view?file=../../etc/passwd", "/?page=php://filter/resource=index", "/x?f=..%2F..%2F..%2F..%2Fapp"]
+      match: ["/view?file=../../etc/passwd", "/?page=php://filter/resource=index"]
       miss: ["/?s=%2Fetc%2Fpasswd", "/files?dir=../photos"]
+
+  - id: deep-traversal
+    group: probe
+    description: Tried to make a page read a file far outside its folder
+    match_target: query_string
+    pattern: '(?:\.\.[/\\]+){4}'
+    unless:
+      query_string: '(?i)[?&](?:s|q|query|search[a-z_]*)=|etc[/\\]passwd|\.\./[\w /%.-]*\w\.(?:jpe?g|png|gif|webp|svg|css|js|pdf|mp[34])(?:&|$)'
+    score: 18
+    lasting: true
+    examples:
+      match: ["/x?f=..%2F..%2F..%2F..%2Fapp"]
+      miss: ["/thumb.php?src=../../../../uploads/a.jpg&w=90", "/files?dir=../photos"]
+
+  - id: remote-inclusion
+    group: probe
+    description: Tried to make a page run a script from another server
+    match_target: query_string
+    pattern: '(?i)=(?:https?|ftp)://[^&?]+\.(?:txt|gif|jpg|dat)\?+$|[?&](?:mosconfig_absolute_path|globals\[[a-z_]+\]|_server\[document_root\])='
+    score: 12
+    lasting: true
+    examples:
+      match: ["/index.php?page=http://198.51.100.9/id.txt??", "/a.php?mosConfig_absolute_path=x"]
+      miss: ["/out?url=https://site.example/notes.txt"]
+
+  - id: injection-in-path
+    group: probe
+    description: Tried to slip database commands or a script into a page's address
+    match_target: decoded_path
+    pattern: '(?i)[''"0-9)][ +]+(?:(?:or|and)[ +]+(?:(?:pg_)?sleep\([0-9]|[0-9]+=[0-9])|union[ +]+(?:all[ +]+)?select[ +])|<script>|<(?:img|svg)[ /][^>]*\bon(?:error|load)='
+    unless: {normalized_path: '(?i)/(?:search|tags?|wiki)/'}
+    score: 15
+    lasting: true
+    examples:
+      match: ["/item/7%27%20AND%20SLEEP(5)--", "/a/%3Cscript%3Ealert(1)"]
+      miss: ["/search/%27%20or%201=1", "/news/2024%20union%20selection"]
 
   - id: sql-injection
     group: probe
     description: Tried to slip database commands into a page's parameters
     match_target: query_string
-    pattern: '(?i)union(?:[\s(+]|/\*.*?\*/)+(?:all(?:[\s+]|/\*.*?\*/)+)?select(?:[\s(+]|/\*)|\b(?:pg_)?sleep\(\s*[0-9]|benchmark\([0-9]|waitfor\s+delay|extractvalue\(|updatexml\(|information_schema\.|dbms_pipe\.|xp_cmdshell|[''"0-9)]\s+(?:or|and)\s+[''"(]?[0-9]+[''"]?\s*=\s*[''"(]?[0-9]|''\s*or\s*''[a-z0-9]*''\s*=\s*''|\border\s+by\s+[0-9]+\s*(?:--|#)'
+    pattern: '(?i)union(?:[\s(+]|/\*.*?\*/)+(?:all(?:[\s+]|/\*.*?\*/)+)?select(?:[\s(+]|/\*)|\b(?:pg_)?sleep\(\s*[0-9]|benchmark\([0-9]|waitfor\s+delay|extractvalue\(|updatexml\(|information_schema\.|dbms_pipe\.|xp_cmdshell|convert\(int,|\(select\s*\(?case\s+when|\bch(?:a)?r\([0-9]+\)\s*(?:\|\||\+)\s*ch|[''"0-9)]\s+(?:or|and)\s+[''"(]?[0-9]+[''"]?\s*=\s*[''"(]?[0-9]|''\s*(?:or|and)\s*''[a-z0-9]*''\s*=\s*''|\border\s+by\s+[0-9]+\s*(?:--|#)'
     unless: *free-text
     score: 18
     lasting: true
@@ -327,7 +431,7 @@ rules:
     group: probe
     description: Tried to make the server run a command
     match_target: query_string
-    pattern: '(?i)(?:[;|`]|\$\(|&&)\s*(?:(?:wget|curl|tftp|nslookup)\s+\S|cat\s+/|cd\s+/tmp|chmod\s|rm\s+-rf|uname\s+-|whoami\b|/bin/(?:ba)?sh)|\$\{ifs\}|\b(?:shell_exec|passthru|base64_decode|phpinfo|md5)\(|<\?php|\{\{7\*7\}\}'
+    pattern: '(?i)(?:[;|`]|\$\(|&&)\s*(?:(?:wget|curl|tftp|nslookup)\s+\S|cat\s+/|cd\s+/tmp|chmod\s|rm\s+-rf|uname\s+-|whoami\b|/bin/(?:ba)?sh)|\$\{ifs\}|\b(?:shell_exec|passthru|base64_decode|file_put_contents|ini_set|phpinfo|md5)\(|<\?php|\{\{7\*7\}\}'
     unless: *free-text
     score: 18
     lasting: true
@@ -339,7 +443,7 @@ rules:
     group: probe
     description: Tried a well-known way of making a web framework run the sender's code
     match_target: raw_target
-    pattern: '(?i)allow_url_include(?:=|%3d)|auto_prepend_file(?:=|%3d)|think(?:\\|%5c)+(?:app|container)/invokefunction|pearcmd&|class\.module\.classloader\.|(?:\$|%24)(?:\{|%7b)(?:jndi(?::|%3a)[a-z]+(?::|%3a)|(?:\$|%24)(?:\{|%7b))|(?:#|%23)_memberaccess|java\.lang\.runtime(?:@|%40)'
+    pattern: '(?i)allow_url_include(?:=|%3d)|auto_prepend_file(?:=|%3d)|think(?:\\|%5c)+(?:app|container)/invokefunction|pearcmd&|class\.module\.classloader\.|(?:\$|%24)(?:\{|%7b)(?:jndi(?::|%3a)[a-z]+(?::|%3a)|(?:\$|%24)(?:\{|%7b))|(?:#|%23)_memberaccess|java\.lang\.runtime(?:@|%40)|[?&]redirect(?:action)?:(?:\$|%24|%25)(?:\{|%7b)'
     score: 18
     lasting: true
     examples:
@@ -350,11 +454,13 @@ rules:
     group: probe
     description: Sent one attack after another through the site's search box
     match_target: query_string
-    pattern: '(?i)[?&](?:s|q|search|keys|keywords?|term)=[^&]*(?:[''")]\s*(?:union\s+(?:all\s+)?select|(?:or|and)\s+\S+=)|sleep\([0-9]|waitfor\s+delay|\.\./\.\./|alert\(|onerror=)'
+    pattern: '(?i)[''")0-9]\s*union\s+(?:all\s+)?select|[''")]\s*(?:or|and)\s+[^\s&]+=|sleep\([0-9]|waitfor\s+delay|\.\./\.\./|alert\(|onerror='
+    also: {query_string: '(?i)[?&](?:s|q|search[a-z_]*|keys|keywords?|term)='}
+    unless: {normalized_path: '(?i)/api/|/query$|/select$'}
     score: 4
     weak: true
     examples:
-      match: ["/?s=x%27+union+select+1", "/search?q=../../etc/passwd"]
+      match: ["/?s=x%27+union+select+1", "/search?q=../../etc/passwd", "/item?q=a&id=7+union+select+1"]
       miss: ["/?s=union+select", "/?s=%2Fetc%2Fpasswd"]
 
   - id: null-byte
@@ -385,7 +491,7 @@ rules:
     group: probe
     description: Put an attack in the place of the browser's name
     match_target: user_agent
-    pattern: '(?i)\$\{(?:jndi|\$\{)|\(\) \{ ?:|<\?php|<script|union\s+select|sleep\([0-9]|waitfor delay'
+    pattern: '(?i)\$\{(?:jndi|\$\{)|\(\) \{ ?:|<\?php|<script|jdatabasedriver|union\s+select|sleep\([0-9]|waitfor delay'
     score: 35
     lasting: true
     examples:
@@ -448,7 +554,7 @@ rules:
     description: Kept sending passwords that were refused
     pattern: &login '(?i)/(?:(?:user|admin|do|ajax)[_-]?)?(?:log[_-]?[io]n|sign[_-]?in|authenticate(?:byname)?|login[_-]check|j_(?:spring_)?security_check)(?:\.[a-z]{2,6}|/index\.php)?/?$'
     methods: [POST]
-    status_codes: [401, 403, 422, 429]
+    status_codes: [401, 400, 403, 422, 429]
     rate_limit: 12/day
     burst: 10
     score: 10
@@ -469,6 +575,7 @@ rules:
     rate_limit: 12/day
     burst: 10
     score: 10
+    weak: true
     lasting: true
     examples:
       match: ["POST /user/login 200 agent=Mozilla/5.0"]
@@ -503,6 +610,36 @@ rules:
     examples:
       match: ["POST /admin/login/ 200", "POST /login 303"]
       miss: ["POST /api/login 200"]
+
+  # This one bounds a guesser who uses the site in between.
+  - id: login-flood
+    group: heavy
+    description: Sent passwords faster than a whole school does
+    pattern: *any-login
+    methods: [POST]
+    rate_limit: 60/minute
+    burst: 150
+    score: 5
+    examples:
+      match: ["POST /login 302"]
+      miss: ["GET /login 200"]
+
+  - id: password-in-address
+    group: auth
+    description: Tried one password after another in a login page's address
+    match_target: query_string
+    pattern: '(?i)[?&](?:pass|password|passwd|pwd)=[^&]'
+    also: {normalized_path: *any-login}
+    unless: {normalized_path: '(?i)/(?:api|rest|v[0-9]+)/'}
+    methods: [GET]
+    rate_limit: 60/hour
+    burst: 15
+    score: 10
+    weak: true
+    distinct: true
+    examples:
+      match: ["/login.php?username=admin&password=123456"]
+      miss: ["/login?next=/password", "/update?user=ada&password=x"]
 
   # A device that waits to be approved polls for its token every five seconds.
   - id: token-refused
@@ -548,6 +685,20 @@ rules:
       match: ["/admin/ 401"]
       miss: ["/admin/api/notifications 401"]
 
+  - id: tomcat-login
+    group: auth
+    description: Kept sending wrong passwords to Tomcat's manager
+    pattern: '/(?:host-)?manager/html/?$'
+    also: {user: '.'}
+    status_codes: [401]
+    rate_limit: 12/day
+    burst: 10
+    score: 10
+    lasting: true
+    examples:
+      match: ["/manager/html 401 user=tomcat"]
+      miss: ["/manager/html 401", "/manager/status 401 user=monitor"]
+
   # An app with an expired token is refused too, for as long as it runs, but not this fast.
   - id: refused-flood
     group: auth
@@ -569,7 +720,7 @@ rules:
     description: Ran searches far faster than anyone can read the results
     match_target: query_string
     pattern: '[?&](?:s|q|search|search_query|searchword|keys|keywords?)='
-    unless: {raw_target: '(?i)^[^?]*(?:/api/|ajax|suggest|complete|typeahead|json|/_next/|/cdn-cgi/|\.(?:jpe?g|png|gif|webp|avif|svg|css|js)\?)|[?&](?:w|width|url|action|format)=|[?&][sq]=[0-9]*(?:&|$)'}
+    unless: {raw_target: '(?i)^[^?]*(?:/api/|/rest/|/v[0-9]+/|/_search|/select\?|ajax|suggest|complete|typeahead|json|/_next/|/cdn-cgi/|\.(?:jpe?g|png|gif|webp|avif|svg|css|js)\?)|[?&](?:w|width|url|action|format|wt|callback|key|api_?key)=|[?&][sq]=[0-9]*(?:&|$)'}
     methods: [GET, HEAD]
     rate_limit: 90/minute
     burst: 100

@@ -22,13 +22,17 @@ type Rule struct {
 	Also map[MatchTargetType]string `yaml:"also"`
 	// Unless holds a pattern for each part of the request that must not match.
 	Unless map[MatchTargetType]string `yaml:"unless"`
-	// Distinct counts a path once, however often the client asks for it again.
+	// Distinct counts a path once, however often the client asks for it again. If the pattern sees
+	// the query, another query is another path.
 	Distinct bool `yaml:"distinct"`
 	// Weak weighs a match against the client's successes, for ordinary use can match too.
 	Weak bool `yaml:"weak"`
 	// Lasting remembers the points for days, so that a slow attack adds up.
 	Lasting bool `yaml:"lasting"`
-	// Expected marks a failure as ordinary: it is no miss, and weak rules pass over it.
+	// Linkable says that a site may offer such a file on purpose, in a folder, as a code browser does.
+	Linkable bool `yaml:"linkable"`
+	// Expected marks a failure as ordinary: it is no miss, and weak rules pass over it. In the group
+	// auth it marks a login that succeeded.
 	Expected bool     `yaml:"expected"`
 	Examples Examples `yaml:"examples"`
 }

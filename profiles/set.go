@@ -32,6 +32,7 @@ func partNamed(name MatchTargetType) part { return part(slices.Index(partNames[:
 // compiledRule is a valid rule in the form that matching needs.
 type compiledRule struct {
 	*Rule
+	shipped    bool
 	part       part
 	accepts    classes
 	selector   *selector.Selector
@@ -117,6 +118,9 @@ func newSet(rules []*compiledRule, safePaths []string) (*Set, error) {
 
 // Rules returns the active rules, the shipped ones first. The caller must not change them.
 func (s *Set) Rules() []*Rule { return s.public }
+
+// Shipped reports whether the rule at an index into Rules is a shipped one, or has replaced one.
+func (s *Set) Shipped(index int) bool { return s.rules[index].shipped }
 
 // Warnings names the operator's profiles that are not in use, and rules that do nothing.
 func (s *Set) Warnings() []error { return s.warnings }

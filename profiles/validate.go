@@ -90,7 +90,7 @@ func (e *entry) validate() error {
 		return e.errorf("pattern", "it would match every request; give it a pattern or a match")
 	}
 	rule := e.Rule // a copy, so that a Set does not keep the file's tree alive
-	e.compiled = &compiledRule{Rule: &rule, part: partNamed(MatchTargetType(e.MatchTarget))}
+	e.compiled = &compiledRule{Rule: &rule, shipped: e.shipped || len(e.owners) > 1, part: partNamed(MatchTargetType(e.MatchTarget))}
 	for _, check := range []struct {
 		field string
 		err   error

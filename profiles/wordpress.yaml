@@ -20,13 +20,29 @@ rules:
       match: ["POST /wp-login.php 200", "POST //blog/wp-login.php 403"]
       miss: ["POST /wp-login.php 302", "GET /wp-login.php 200", "POST /wp-login.php?action=lostpassword 200"]
 
+  - id: wordpress-login-without-form
+    group: auth
+    description: Sent wrong passwords to the WordPress login without opening its page
+    pattern: '(?i)/wp-login\.php$'
+    also: {referer: '^$', user_agent: '.', query_string: '^$'}
+    methods: [POST]
+    status_codes: [200, 301, 401, 403, 404, 429, 503]
+    rate_limit: 12/day
+    burst: 6
+    score: 10
+    weak: true
+    lasting: true
+    examples:
+      match: ["POST /wp-login.php 200 agent=Mozilla/5.0"]
+      miss: ["POST /wp-login.php 200 referer=https://site.example/wp-login.php agent=Mozilla/5.0"]
+
   - id: wordpress-xmlrpc
     group: rpc
     description: Kept calling XML-RPC, which is used to guess passwords in bulk
     pattern: '(?i)/xmlrpc\.php$'
     unless:
       query_string: '[?&]for=jetpack'
-      user_agent: '(?i)jetpack|wp-(?:android|iphone|desktop)|wc-(?:android|ios)|marsedit|live writer|ifttt|ulysses'
+      user_agent: &blogging-tool '(?i)jetpack|wp-(?:android|iphone|desktop)|wc-(?:android|ios)|^wordpress.*cfnetwork|marsedit|live writer|ifttt|zapier|ulysses|lightroom'
     methods: [POST]
     rate_limit: 24/day
     burst: 8
@@ -35,6 +51,21 @@ rules:
     examples:
       match: ["POST /xmlrpc.php 200", "POST //xmlrpc.php 405"]
       miss: ["GET /xmlrpc.php?rsd", "POST /xmlrpc.php?for=jetpack&token=a", "POST /xmlrpc.php agent=wp-iphone/25.1"]
+
+  - id: wordpress-xmlrpc-in-disguise
+    group: rpc
+    description: Called XML-RPC while posing as a browser, which has no use for it
+    pattern: '(?i)/xmlrpc\.php$'
+    also: {user_agent: '^Mozilla/5\.0 \((?:Windows|Macintosh|X11)', referer: '^$'}
+    unless: {user_agent: *blogging-tool}
+    methods: [POST]
+    rate_limit: 12/day
+    burst: 4
+    score: 10
+    lasting: true
+    examples:
+      match: ["POST /xmlrpc.php agent=Mozilla/5.0 (Windows NT 10.0; Win64; x64)"]
+      miss: ["POST /xmlrpc.php agent=Mozilla/5.0 (Macintosh) wp-desktop/8.0", "POST /xmlrpc.php agent=Python-xmlrpc/3.12"]
 
   - id: wordpress-extra-slash
     group: evasion
@@ -70,6 +101,7 @@ rules:
     pattern: '(?i)/[._#]?wp-config(?:[._-][a-z0-9]+)?\.[^/]*$'
     unless: {normalized_path: '(?i)\.(?:html?|md|png|jpe?g|gif|webp|svg)$'}
     score: 18
+    linkable: true
     lasting: true
     examples:
       match: ["/wp-config.php", "/wp-config.php.bak", "/.wp-config.php.swp", "/wp-config.txt"]
@@ -79,7 +111,7 @@ rules:
     group: probe
     description: Guessed at the name of a copy of WordPress's settings
     pattern: '(?i)/wp[_-]?config[^/]*$|/wp-content/(?:debug\.log|(?:ai1wm-backups|updraft|backup-db|backups?(?:-dup-[a-z]+)?)/)'
-    status_codes: [404, 403, 444]
+    status_codes: [404, 301, 302, 403, 406, 410, 444]
     score: 12
     weak: true
     distinct: true
@@ -105,7 +137,7 @@ rules:
     description: Looked for a WordPress script, plugin or theme that the site does not have
     pattern: '(?i)/wp-(?:content|includes|admin)/.*\.ph(?:p[0-9]?|tml)$|/wp-[^/]*\.php$|/xmlrpc\.php$'
     unless: {referer: '/wp-admin/'}
-    status_codes: [404, 444]
+    status_codes: [404, 410, 444]
     score: 12
     weak: true
     distinct: true
@@ -113,6 +145,35 @@ rules:
     examples:
       match: ["/wp-content/plugins/gallery/upload.php 404", "/blog/wp-login.php 404"]
       miss: ["/wp-admin/admin-ajax.php 403", "/wp-login.php 200"]
+
+  - id: wordpress-false-script
+    group: probe
+    description: Looked for a script that is named to pass for a part of WordPress, as back doors are
+    pattern: '(?i)^/(?:[^/]+/)?wp-[^/]*\.php$'
+    unless:
+      normalized_path: '(?i)/wp-(?:activate|app|atom|comments-post|commentsrss2|cron|feed|links-opml|load|login|mail|pass|rdf|register|rss2?|signup|trackback)\.php$'
+      referer: '^https?://[^/]+/.'
+    score: 9
+    weak: true
+    distinct: true
+    lasting: true
+    examples:
+      match: ["/wp-l0gin.php", "/blog/wp-cache.php 302"]
+      miss: ["/wp-cron.php?doing_wp_cron=1", "/blog/wp-login.php"]
+
+  - id: wordpress-closed-script
+    group: probe
+    description: Called the scripts of one plugin or theme after another, and was sent away
+    pattern: '(?i)/wp-content/(?:plugins|themes)/.*\.php$'
+    unless: {referer: '^https?://[^/]+/.'}
+    status_codes: [301, 302, 307, 308, 401, 403, 406]
+    score: 9
+    weak: true
+    distinct: true
+    lasting: true
+    examples:
+      match: ["/wp-content/plugins/gallery/upload.php 301"]
+      miss: ["/wp-content/plugins/gallery/upload.php 200", "/wp-content/themes/a/css.php 301 referer=https://site.example/news"]
 
   - id: wordpress-hunt
     group: probe
@@ -176,6 +237,7 @@ rules:
     rate_limit: 10/hour
     burst: 3
     score: 18
+    distinct: true
     examples:
       match: ["/?author=1 301"]
       miss: ["/wp-admin/edit.php?author=1", "/?author=2 referer=https://site.example/?p=7", "/books?author=austen"]

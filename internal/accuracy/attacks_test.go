@@ -20,7 +20,7 @@ var attacks = map[string]struct {
 }{
 	"a probe every six hours":  {2, func(s *scene) { s.each(6*hour, "/* 404", touchyFiles) }},
 	"a script name every hour": {8, func(s *scene) { s.repeat(40, hour, "/{word}.php 404") }},
-	"probes after a page with its assets": {11, func(s *scene) {
+	"probes after a page with its assets": {12, func(s *scene) {
 		s.visit("/")
 		s.each(second, "/* 404", touchyFiles)
 	}},
@@ -32,7 +32,7 @@ var attacks = map[string]struct {
 		s.visit("/")
 		s.repeat(100, second, "/{word}.php 404")
 	}},
-	"probes between real pages": {20, func(s *scene) {
+	"probes between real pages": {23, func(s *scene) {
 		s.visit("/")
 		s.repeat(40, second, "/{word} 200", "/{word}/.git/config 404")
 	}},
@@ -127,6 +127,50 @@ var attacks = map[string]struct {
 			}
 		})
 	}},
+	"guessing at Joomla from the back end's front page": {50, func(s *scene) {
+		s.repeat(100, second, "/administrator/ 200", "POST /administrator/index.php 200")
+	}},
+	"guessing that is sent back to the home page": {60, func(s *scene) { s.repeat(100, second, "POST /login 302", "/ 200") }},
+	"guessing at Joomla, shared by a botnet": {60 * 8, func(s *scene) {
+		s.loop(14, minute, func() {
+			for n := range 60 {
+				s.become(n)
+				s.repeat(1, second, "POST /administrator/index.php 303")
+			}
+		})
+	}},
+	"guessing between sign-ins to one's own account": {2500, func(s *scene) {
+		s.visit("/")
+		s.repeat(2000, 200*ms, "POST /wp-login.php 200", "POST /wp-login.php 302", "/{word} 200")
+	}},
+	"guessing at an API that answers 400": {40, func(s *scene) { s.repeat(100, 5*minute, "POST /api/auth/login 400") }},
+	"guessing with the password in the address": {30, func(s *scene) {
+		s.repeat(100, second, "/login.php?username=admin&password={word} 200")
+	}},
+	"guessing slowly at a password prompt": {80, func(s *scene) {
+		s.loop(300, minute, func() {
+			s.user = s.letters("abcdef", 5)
+			s.send("/manager/html 401")
+		})
+	}},
+	"a script hunt on a site that is closed": {12, func(s *scene) {
+		s.repeat(20, second, "/{word}.php 401", "/{word}.php 410", "/{word}.php 406")
+	}},
+	"a hunt for WordPress back doors on a site that answers everything": {8, func(s *scene) {
+		s.repeat(30, second, "/wp-{word}.php 200")
+	}},
+	"probes in subfolders on a site that answers everything": {2, func(s *scene) { s.repeat(30, second, "/{word}/.env 200") }},
+	"probes under a sync client's name": {2, func(s *scene) {
+		s.agent = "rclone/v1.68.0"
+		s.each(second, "/app/* 404", touchyFiles)
+	}},
+	"injection beside a search term": {12, func(s *scene) { s.repeat(40, second, "/item?q=a&id=7+union+select+{n} 200") }},
+	"injection in the path":          {3, func(s *scene) { s.repeat(20, second, "/item/7%27%20AND%20SLEEP({n})--%20 404") }},
+	"injection after a visit, with the site as referer": {70, func(s *scene) {
+		s.visit("/item")
+		s.repeat(200, second, "/item?id=7+union+select+{n} 200")
+	}},
+	"mass registration": {40, func(s *scene) { s.repeat(100, 2*second, "POST /wp-login.php?action=register 302") }},
 	"other protocols": {5, func(s *scene) {
 		s.loop(20, second, func() { s.raw(`\x03\x00\x00/*\xE0\x00\x00\x00\x00\x00Cookie: mstshash=Administr`, "400") })
 	}},

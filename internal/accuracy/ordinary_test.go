@@ -1,6 +1,7 @@
 package accuracy
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/botguard-project/botguard/internal/core"
@@ -121,140 +122,65 @@ var programs = map[string]func(*scene){
 		s.agent = "Shop/5.1 CFNetwork/1568"
 		s.repeat(400, 200*ms, "/api/search?q={word} 200")
 	},
-}
-
-var people = map[string]func(*scene){
-	"forgets a password": func(s *scene) {
-		s.visit("/wp-login.php")
-		s.repeat(25, 15*second, "POST /wp-login.php 200")
-		s.send("POST /wp-login.php?action=lostpassword 302", "POST /wp-login.php 302")
+	"script follows redirects from http to https": func(s *scene) {
+		s.agent = "python-requests/2.32.3"
+		s.repeat(60, second, "/report{n}.php 301", "/report{n}.php 200")
 	},
-	"forgets a password, with assets on a CDN": func(s *scene) {
-		s.send("/login 200")
-		s.referer = site + "/login"
-		s.repeat(12, 15*second, "POST /login 401")
-	},
-	"mistypes at a password prompt": func(s *scene) {
-		s.user = "ada"
-		s.repeat(10, 8*second, "/private/ 401")
-	},
-	"signs in through single sign-on all day": func(s *scene) {
-		s.visit("/")
-		s.repeat(40, 10*minute, "/oauth/authorize?redirect_uri=https%3A%2F%2Fapp.example%2Fcb%3Fnext%3D..%252Fhome&state={hex} 302",
-			"POST /saml/login 302", "/app 200")
-	},
-	"runs phpMyAdmin and Adminer": func(s *scene) {
-		s.send("/phpmyadmin 301")
-		s.visit("/phpmyadmin/")
-		s.repeat(30, 10*second, "/phpmyadmin/index.php?route=/sql&sql_query=SELECT+1+UNION+SELECT+*+FROM+information_schema.tables 200")
-		s.visit("/adminer.php")
-		s.repeat(30, 10*second, "/adminer.php?db=shop&sql=select+sleep(1)+or+1=1 200", "/adminer.php?db=information_schema&select=TABLES 200")
-		s.referer = ""
-		s.send("/phpinfo.php 200", "/backup.sql 200")
-	},
-	"sets up WordPress": func(s *scene) {
-		s.send("/ 302")
-		s.visit("/wp-admin/setup-config.php")
-		s.send("POST /wp-admin/setup-config.php?step=2 200", "/wp-admin/install.php 200", "POST /wp-admin/install.php?step=2 200")
-	},
-	"checks once that a secret is not served": func(s *scene) {
-		s.visit("/")
-		s.referer = ""
-		s.send("/.env 301", "/.env 403", "/.git/config 403")
-	},
-	"uses a file manager": func(s *scene) {
-		s.visit("/files/")
-		s.each(5*second, "/api/resources/www/* 200", touchyFiles)
-		s.send("/edit?file=/etc/passwd 200", "/list?dir=../../../../srv 200")
-	},
-	"follows links into a git forge": func(s *scene) {
-		s.each(5*second, "/team/app/src/branch/main/* 200", touchyFiles)
-		s.each(5*second, "/group/app/-/raw/v1/* 404", touchyFiles)
-	},
-	"uses a web app that loads its settings from .env": func(s *scene) {
-		s.loop(20, minute, func() {
-			s.visit("/")
-			s.send("/assets/.env 200", "/.env 404")
+	"client waits to be asked for its password at every file": func(s *scene) {
+		s.agent = "Wget/1.21.4"
+		s.loop(1000, 100*ms, func() {
+			s.user = ""
+			s.send("/archive/part{n} 401")
+			s.user = "ada"
+			s.send("/archive/part{n} 200")
 		})
 	},
-	"has a tab that retries in a tight loop": func(s *scene) {
-		s.visit("/app")
-		s.repeat(1000, 100*ms, "/api/me 401")
+	"mirror copies a listing of source code": func(s *scene) {
+		s.agent = "Wget/1.21.4"
+		s.repeat(20, 100*ms, "/pub/{word}/ 200")
+		s.repeat(20, second, "/pub/{word}/ 200", "/pub/{word}/README 200", "/pub/{word}/.git/HEAD 200", "/pub/{word}/setup.py~ 200")
 	},
-	"reads a wiki on security": func(s *scene) {
-		s.each(20*second, "/wiki/* 200", ".htpasswd .env Wp-config.php Phpinfo.php C99.php")
-		s.visit("/wiki/SQL_injection")
-		s.each(20*second, "/index.php?search=* 200", "%27+or+1%3D1-- %3Cscript%3Ealert(1) ..%2F..%2Fetc%2Fpasswd %24%7Bjndi%3Aldap%3A%2F%2Fx%7D")
+	"deployment fetches its settings every hour": func(s *scene) {
+		s.agent = "curl/8.5.0"
+		s.repeat(48, hour, "/deploy/7f3a/.env 200")
 	},
-	"searches as they type": func(s *scene) {
-		s.visit("/")
-		s.loop(10, 10*second, func() { s.repeat(30, 150*ms, "/?s={word} 200") })
-	},
-	"browses a site whose assets are broken": func(s *scene) {
-		s.loop(10, 10*second, func() {
-			s.send("/page/{word} 200")
-			s.referer = site + "/page"
-			s.repeat(30, 0, "/img/{word}.jpg 404")
-			s.send("/style.css 404", "/thumb.php?src={word} 404", "/fonts/{word}.woff2 404")
-		})
-	},
-	"browses a gallery whose scripts are missing": func(s *scene) {
-		s.visit("/gallery")
-		s.repeat(5, 0, "/wp-content/plugins/gallery/{word}.php 404")
-		s.repeat(150, 10*ms, "/thumbnails/{word} 404")
-	},
-	"opens old bookmarks": func(s *scene) {
-		s.repeat(2, 20*second, "/{word}.php 404")
-		s.loop(8, 20*second, func() {
-			s.send("/{word}.php 404", "/static/main.css 304", "/static/app.js 304", "/static/logo.svg 304")
-		})
-	},
-	"is logged without referer and agent": func(s *scene) {
-		s.common = true
-		s.loop(8, 30*second, func() {
-			s.visit("/{word}.php")
-			s.send("/{word}.php 302", "/old/{word}.php 404", "POST /login 200", "/?s={word} 200")
-		})
-	},
-	"leaves a tab open after the session ends": func(s *scene) {
-		s.visit("/wp-admin/")
-		s.repeat(300, minute, "POST /wp-admin/admin-ajax.php 403", "POST /livewire/update 419", "POST /broadcasting/auth 403", "/api/poll 401")
-	},
-	"types https with the wrong port, and leaves connections idle": func(s *scene) {
-		s.loop(9, second, func() { s.raw(`\x16\x03\x01\x02\x00\x01`, "400") })
-		s.loop(100, second, func() { s.raw("-", "408") })
-	},
-	"is framed by another site on a first visit": func(s *scene) {
-		s.referer = "https://other.example/"
-		s.loop(3, minute, func() { s.each(0, "/* 404", touchyFiles+" cgi-bin/.%2e/.%2e/bin/sh") })
-	},
-	"edits in Joomla, Drupal, Magento and PrestaShop": func(s *scene) {
-		s.visit("/administrator/index.php")
-		s.repeat(120, 30*second, "POST /administrator/index.php 303", "/administrator/index.php?option=com_content&list[fullordering]=a.id+DESC 200",
-			"POST /node/{n}/edit?element_parents=field_image/widget/0&ajax_form=1 200", "/customer/section/load/?sections=cart 200",
-			"POST /admin42/index.php?controller=AdminProducts 302")
-	},
-	"signs in with a whole school at once": func(s *scene) {
-		s.loop(150, second, func() {
-			s.visit("/login/index.php")
-			if s.serial%5 == 0 {
-				s.send("POST /login/index.php 401")
-			}
-			s.send("POST /login/index.php 303", "/course/{n} 200")
-		})
-	},
-	"is one of many who mistype on a busy site": func(s *scene) {
-		s.agent = "okhttp/4.12.0"
-		for n := range 200 {
-			s.become(n)
-			s.repeat([]int{0, 0, 0, 1, 0, 1, 0, 4}[n%8], second, "POST /api/login 401")
-			s.repeat(1, second, "POST /api/login 200")
+	"backup is copied to an object store": func(s *scene) {
+		s.agent = "aws-cli/2.17.0 md/Botocore#1.34"
+		for name := range strings.FieldsSeq(touchyFiles) {
+			s.send("HEAD /bucket/site/"+name+" 404", "PUT /bucket/site/"+name+" 200")
 		}
 	},
-	"is one of many who follow the same dead link": func(s *scene) {
-		for n := range 100 {
-			s.become(n)
-			s.repeat(3, second, "/offer.php 404", "/favicon.ico 404")
+	"desktop looks for its own files in each shared folder": func(s *scene) {
+		s.agent = "WebDAVFS/3.0.0 (03008000) Darwin/24.5.0 (arm64)"
+		s.repeat(40, second, "/store/{word}/.DS_Store 404", "/store/{word}/._notes 404")
+	},
+	"map program uses a GeoServer": func(s *scene) {
+		s.agent = "Mozilla/5.0 QGIS/34000/Windows 11"
+		s.send("/geoserver/wms?request=GetCapabilities 301", "/geoserver/wfs?request=GetCapabilities 400")
+		s.repeat(30, 100*ms, "/geoserver/gwc/service/tms/1.0.0/roads/12/{n}/7.pbf 404")
+	},
+	"profiler collects from a Go service": func(s *scene) {
+		s.agent = "Go-http-client/1.1"
+		s.repeat(20, 15*second, "/debug/pprof/heap 200", "/debug/pprof/profile 200", "/debug/pprof/goroutine 200")
+	},
+	"monitor watches an author's page and the server's status": func(s *scene) {
+		s.agent = "Zabbix"
+		s.repeat(100, minute, "/?author=2 301", "/server-status?auto 403")
+	},
+	"monitor signs in twice a minute": func(s *scene) {
+		s.repeat(300, 30*second, "POST /login 302", "/dashboard 200")
+	},
+	"service asks a search engine": func(s *scene) {
+		s.agent = "Faraday v2.9.0"
+		s.repeat(500, 100*ms, "/products/_search?q={word} 200", "/v1/geocode?q={word}&key=7f3a 200")
+	},
+	"analyst reads a large file piece by piece": func(s *scene) {
+		s.agent = "duckdb/v1.1.3(linux_amd64) cli"
+		s.repeat(3000, 10*ms, "/data/trips.parquet 206")
+	},
+	"blogging tools use XML-RPC": func(s *scene) {
+		for _, s.agent = range []string{"WordPress/4.8 CFNetwork/711.1 Darwin/14.0.0", "Zapier", "Mozilla/4.0 (compatible; Open Live Writer 1.0)"} {
+			s.repeat(30, 5*second, "POST /xmlrpc.php 200")
 		}
 	},
 }

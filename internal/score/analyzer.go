@@ -3,8 +3,10 @@ package score
 import (
 	"bytes"
 	"net/http"
+	"slices"
 
 	"github.com/botguard-project/botguard/internal/accesslog"
+	"github.com/botguard-project/botguard/internal/memo"
 	"github.com/botguard-project/botguard/profiles"
 )
 
@@ -14,13 +16,14 @@ type Analyzer struct {
 	matcher *profiles.Matcher // nil without profiles
 	rules   []rule
 	request profiles.Request
+	robots  *memo.Table[bool] // by agent
 	lowered []byte
 }
 
 // NewAnalyzer returns an analyzer for the engine that has the same set and settings. The set may be
 // nil.
 func NewAnalyzer(set *profiles.Set, c Config) *Analyzer {
-	a := &Analyzer{active: c.Features.IsScoringActive(), rules: compileRules(set, c)}
+	a := &Analyzer{active: c.Features.IsScoringActive(), rules: compileRules(set, c), robots: memo.New[bool](robotMemory)}
 	if set != nil && c.Features.IsProfileActive() {
 		a.matcher = set.NewMatcher()
 	}
@@ -35,14 +38,21 @@ func (a *Analyzer) Analyze(r *accesslog.Record, f *Facts) {
 	}
 	path, matched := a.match(r, f)
 	kind := kindOf(path)
-	f.Asset = kind != kindPage
-	f.path = hash(path)
+	f.Asset = kind != kindPage || r.Status == http.StatusPartialContent
+	f.path = hashPath(path)
+	f.target = f.path
+	if mark := bytes.IndexByte(r.Target, '?'); mark >= 0 {
+		f.target = extendHash(f.path, r.Target[mark:])
+		f.traits |= traitQuery
+	}
 	deepReferer := false
 	if len(r.Referer) > 0 {
 		deepReferer = noteReferer(r, f)
 	}
 
-	if succeeded(r.Status) && (f.Exempt || !matched.scoring) && (f.Asset || !isLoginPage(path)) {
+	if !succeeded(r.Status) {
+		f.traits |= failureTraits(r)
+	} else if (f.Exempt || !matched.scoring) && (f.Asset || !isLoginPage(path, f.has(traitQuery))) {
 		f.traits |= traitSuccess
 		if len(r.User) > 0 {
 			f.traits |= traitSignedIn
@@ -60,12 +70,13 @@ func (a *Analyzer) Analyze(r *accesslog.Record, f *Facts) {
 	}
 	if missed(r) && !f.Asset && !matched.excused {
 		f.traits |= missTraits(r, path)
+		f.page = hashPath(sentPath(r.Referer))
 	}
 	if f.matches > 0 {
 		f.traits |= matchTraits(r, path)
-		if matched.login && !matched.guess && r.Status < http.StatusBadRequest {
-			f.traits |= traitSignIn
-		}
+	}
+	if matched.login {
+		f.traits |= matched.loginTraits(r, path)
 	}
 	if f.matches > 0 || f.has(traitMiss) {
 		f.traits |= a.agentTraits(r)
@@ -78,6 +89,21 @@ type matchSummary struct {
 	excused bool // one that keeps a failure from counting as a miss
 	login   bool
 	guess   bool
+	entered bool // one that knows the answer to a right password
+}
+
+func (m matchSummary) loginTraits(r *accesslog.Record, path []byte) (traits trait) {
+	switch {
+	case m.guess:
+	case m.entered:
+		return traitSignIn | traitSuccess | traitSignedIn
+	case succeeded(r.Status) || r.Status == http.StatusFound || r.Status == http.StatusSeeOther:
+		traits = traitSignIn
+	}
+	if !inAPI(path) {
+		traits |= traitFormLogin
+	}
+	return traits
 }
 
 // match fills in the rules of f, and returns the path in its plainest known form.
@@ -91,18 +117,22 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 	}
 	result := a.matcher.Match(&a.request)
 	f.Exempt = result.Safe
+	matches, spared := a.putOperatorFirst(result.Rules)
 	expected := false
 	var strongest *rule
-	for _, index := range result.Rules {
+	for _, index := range matches {
 		rule := &a.rules[index]
-		expected = expected || rule.effect == effectExpect
+		if rule.effect == effectExpect {
+			expected = true
+			summary.entered = summary.entered || rule.Group == profiles.GroupAuth && r.Status < http.StatusBadRequest
+		}
 		f.Exempt = f.Exempt || rule.effect == effectExempt
 		if (rule.hint() || rule.proof()) && (strongest == nil || rule.outweighs(strongest)) {
 			strongest = rule
 		}
 	}
-	summary.excused = expected
-	for _, index := range result.Rules {
+	summary.excused, summary.login = expected || spared, summary.entered
+	for _, index := range matches {
 		rule := &a.rules[index]
 		if rule.effect < effectLog || expected && rule.Weak || rule.hint() && rule != strongest {
 			continue
@@ -114,6 +144,21 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 		summary.guess = summary.guess || rule.guess()
 	}
 	return result.Path, summary
+}
+
+// putOperatorFirst drops the shipped rules if one of them would exempt a request that a rule of the
+// operator's acts on.
+func (a *Analyzer) putOperatorFirst(matches []uint16) (kept []uint16, dropped bool) {
+	var exempt, acts bool
+	for _, index := range matches {
+		rule := &a.rules[index]
+		exempt = exempt || rule.shipped && rule.effect == effectExempt
+		acts = acts || !rule.shipped && rule.effect >= effectLog
+	}
+	if !exempt || !acts {
+		return matches, false
+	}
+	return slices.DeleteFunc(matches, func(index uint16) bool { return a.rules[index].shipped }), true
 }
 
 // keep adds a rule to f, in the place of the one that matters least if there is no room.
@@ -156,17 +201,30 @@ func noteReferer(r *accesslog.Record, f *Facts) (deep bool) {
 // robotWords are in the agents of crawlers and link checkers, which meet dead links in bulk.
 var robotWords = words("bot", "crawl", "spider", "+http", "link", "check", "feed", "rss", "archiv", "lychee", "preview")
 
+// robotMemory is how many agents an Analyzer remembers.
+const robotMemory = 256
+
 func (a *Analyzer) agentTraits(r *accesslog.Record) trait {
-	const longestRealAgent = 512
-	if len(r.Agent) == 0 && !r.Bare {
+	switch {
+	case len(r.Agent) == 0 && !r.Bare:
 		return traitNameless
-	}
-	a.lowered = append(a.lowered[:0], r.Agent[:min(len(r.Agent), longestRealAgent)]...)
-	for i, c := range a.lowered {
-		a.lowered[i] = lower(c)
-	}
-	if containsAny(a.lowered, robotWords) {
+	case a.isRobot(r.Agent):
 		return traitRobot
 	}
 	return 0
+}
+
+func (a *Analyzer) isRobot(agent []byte) bool {
+	const longestRealAgent = 512
+	known, place := a.robots.Get(agent, 0)
+	if known != nil {
+		return *known
+	}
+	a.lowered = append(a.lowered[:0], agent[:min(len(agent), longestRealAgent)]...)
+	for i, c := range a.lowered {
+		a.lowered[i] = lower(c)
+	}
+	robot := containsAny(a.lowered, robotWords)
+	a.robots.Put(place, agent, robot)
+	return robot
 }

@@ -11,8 +11,13 @@ type client struct {
 	load  float32 // requests beyond RequestRate
 	debt  float32 // misses beyond MissRate and beyond its successes
 
-	lastPath, lastSuccess uint16 // hashes of paths
+	// Where it has just been, as the low bits of hashes.
+	lastPath, lastTarget, lastSuccess, lastPage uint16
+
 	standing
+	sentOn  bool // its latest request has traitSentOn
+	atLogin bool // it has tried a login form since its last pause
+	quiet   bool // its latest asset came without a referer
 	flooded bool // it went over the request rate in the second of its latest request
 	marked  bool // the part below is in use
 
@@ -25,6 +30,7 @@ type record struct {
 	score  float32
 	peak   float32
 	memory float32 // the points of lasting rules
+	pledge float32 // the points of its latest request, which it gets back if that path turns out to exist
 
 	unsettled int32 // time that is not yet taken off memory and buckets
 	tickAge   int32 // since the last step of decay
@@ -37,6 +43,7 @@ type record struct {
 	evidence  uint32 // the number of its latest entry in the journal
 	state     uint8  // the scoring.IPState that the score calls for
 	excused   uint8
+	reloaded  uint8 // excused requests for known paths, since its latest page
 	redirects uint8 // in a row, for its latest probe
 
 	bucketRules  [bucketCount]uint16
@@ -86,17 +93,21 @@ func (s *standing) rest(idle int64) {
 	s.use >>= hours
 }
 
+func (s *standing) visitor() bool { return s.use >= enoughUse }
+
 func (s *standing) good() bool {
-	return s.successes > 2*s.failures && (s.use >= enoughUse || s.successes >= enoughSuccesses)
+	return s.successes > 2*s.failures && (s.visitor() || s.successes >= enoughSuccesses)
 }
 
 // doubt is the weight of weak evidence: none while successes keep up with failures, and all of it
 // from twice as many failures.
 func (s *standing) doubt() float32 {
-	if s.successes == 0 {
+	const keepingUp = 1.25
+	// Any scanner gets the front page.
+	if s.successes == 0 || s.successes == 1 && s.use == 0 {
 		return 1
 	}
-	return min(max(float32(s.failures)/float32(s.successes)-1, 0), 1)
+	return min(max((float32(s.failures)/float32(s.successes)-keepingUp)/(2-keepingUp), 0), 1)
 }
 
 // pathFilter is a Bloom filter of the paths that have counted against a client.

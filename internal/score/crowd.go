@@ -20,21 +20,26 @@ func (j *judgement) takePart(index uint16, points float32, guess bool) {
 	}
 }
 
-// guessWeight spares a first failure, which anyone can have, and halves one that came from a form.
+// guessWeight spares a first failure, which anyone can have, and weighs little what came from a form.
+// There a person tries again within seconds, whereas a botnet waits, to stay under the limits.
 func (j *judgement) guessWeight(f *Facts, repeated bool) float32 {
+	const fastestRetry, slowestRetry = 2, 40
+	points := float32(j.config.CrowdPoints)
 	switch {
 	case !repeated:
 		return 0
-	case f.site != 0:
-		return float32(j.config.CrowdPoints) / 2
+	case f.site == 0 && !f.has(traitBare):
+		return points
+	case j.pause >= fastestRetry && j.pause <= slowestRetry:
+		return points / 8
 	}
-	return float32(j.config.CrowdPoints)
+	return points / 2
 }
 
 // applyCrowds adds weight if the client's neighbours, or many strangers, do as it does.
 func (j *judgement) applyCrowds(f *Facts) {
 	crowds, now := &j.crowds, j.request.Time
-	if f.has(traitSignIn) || j.trusted && j.part.guess {
+	if f.has(traitSignIn) && !j.part.guess || j.trusted && j.part.guess {
 		crowds.signIns.add(now, crowds.half)
 	}
 	if !j.part.taken || j.trusted {

@@ -10,6 +10,8 @@ const (
 	// lateness is how far out of order a line may be and still belong to the present. A longer step
 	// back is another file's past: as much time is taken to lie between the two lines.
 	lateness = 120
+	// loginPause is the least that a monitor waits before it signs in again.
+	loginPause = 20
 	// idleLimit is the silence after which a client with nothing against it is forgotten.
 	idleLimit = 4 * 3600
 	// recordLimit is the silence after which any client is.
@@ -37,6 +39,9 @@ func (e *Engine) advance(c *client, now int64) {
 	c.first, c.last = min(c.first, now), now
 	c.load = max(c.load-float32(gap)*float32(e.config.RequestRate), 0)
 	c.flooded = false
+	if c.atLogin && gap >= loginPause {
+		c.atLogin, c.lastSuccess = false, 0
+	}
 	c.rest(gap)
 	if c.marked {
 		c.debt = max(c.debt-float32(gap)*float32(e.config.MissRate)/60, 0)

@@ -104,12 +104,15 @@ func (e *Engine) Request(addr netip.Addr, r *accesslog.Record, f *Facts) *Outcom
 		e.credit(c, f)
 	}
 	samePath := c.lastPath == uint16(f.path)
-	c.lastPath = uint16(f.path)
+	c.lastPath, c.lastTarget, c.sentOn = uint16(f.path), uint16(f.target), f.has(traitSentOn)
+	if c.marked && !samePath {
+		c.pledge = 0
+	}
 	if f.Exempt {
 		return nil
 	}
 	tooFast := e.meter(c, f)
-	if !tooFast && f.matches == 0 && !f.has(traitMiss|traitOddMethod) {
+	if !tooFast && f.matches == 0 && !f.has(traitMiss|traitOddMethod|traitSignIn) {
 		return nil
 	}
 	j := e.open(c, addr, r)
@@ -120,14 +123,24 @@ func (e *Engine) Request(addr netip.Addr, r *accesslog.Record, f *Facts) *Outcom
 	return j.close()
 }
 
-// credit counts a success. Asking for the same thing again earns nothing, and nor does being sent to
-// the same page from one probe after another.
+// credit counts a success.
 func (e *Engine) credit(c *client, f *Facts) {
 	if f.has(traitNamesSite) {
 		e.sites[f.site%uint32(len(e.sites))] = f.site
 	}
 	path := uint16(f.path)
-	if path == c.lastPath || path == c.lastSuccess && c.redirects > 0 {
+	if f.Asset {
+		c.quiet = f.site == 0
+	} else {
+		c.lastPage = path
+	}
+	if c.marked {
+		c.reloaded = 0
+		if path == c.lastPath {
+			c.redeem()
+		}
+	}
+	if c.repeats(f) {
 		return
 	}
 	c.lastSuccess = path
@@ -143,6 +156,32 @@ func (e *Engine) credit(c *client, f *Facts) {
 	}
 	c.succeed(use)
 	c.debt = max(c.debt-1, 0)
+}
+
+// repeats reports whether a success shows nothing new: it is the same request again, or the same page
+// that one probe or guess after another is sent to.
+func (c *client) repeats(f *Facts) bool {
+	path := uint16(f.path)
+	switch {
+	case f.has(traitSignIn):
+		return false
+	case path == c.lastSuccess && (c.atLogin && !c.visitor() || c.marked && c.redirects > 0):
+		return true
+	case c.sentOn:
+		return false
+	case c.visitor(): // some sites have all their pages at one path
+		return uint16(f.target) == c.lastTarget
+	}
+	return path == c.lastPath
+}
+
+// redeem takes back what a redirect or a password prompt cost, now that the path was found behind it.
+func (c *client) redeem() {
+	if c.pledge > 0 {
+		c.score, c.memory = max(c.score-c.pledge, 0), max(c.memory-c.pledge, 0)
+		c.failures -= min(c.failures, 1)
+		c.pledge, c.redirects = 0, 0
+	}
 }
 
 // fromThisSite reports whether the request's referer is a page that this host serves.

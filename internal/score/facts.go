@@ -10,7 +10,9 @@ type Facts struct {
 
 	matches uint8
 	traits  trait
-	path    uint32 // a hash
+	path    uint32 // a hash, without any final slash
+	target  uint32 // the same with the query
+	page    uint32 // the same of the referer's path, for a miss
 	site    uint32 // a hash of the referer's domain; 0 if there is none
 	rules   [maxMatches]uint16
 }
@@ -21,7 +23,7 @@ func (f *Facts) Rules() []uint16 { return f.rules[:f.matches] }
 func (f *Facts) has(t trait) bool { return f.traits&t != 0 }
 
 // trait is a set of things that are true of a request.
-type trait uint16
+type trait uint32
 
 const (
 	traitSuccess    trait = 1 << iota // answered with content, and matched no rule that scores
@@ -33,10 +35,16 @@ const (
 	traitRobot                        // the agent says that it is a crawler or link checker
 	traitNameless                     // it has no agent, in a log that would show one
 	traitRedirect                     // answered with a redirect
+	traitSentOn                       // a GET or HEAD that failed, and that a client may well try again in another way
 	traitEmbeddable                   // a page of any site could have made a browser send it
-	traitLinkable                     // found, at a place where a site may list its users' files
+	traitUnreferred                   // the same, if that page hides its address
+	traitBare                         // the log would show no referer
+	traitQuery                        // it has a query
+	traitFound                        // answered with content
+	traitInFolder                     // below the root, where a site may list its users' files
 	traitDisguised                    // the path is spelled in a needlessly odd way
 	traitOddMethod                    // a method that only attacks use
 	traitOptions                      // the method OPTIONS
 	traitSignIn                       // a login that was not refused
+	traitFormLogin                    // any login outside an API
 )

@@ -29,6 +29,8 @@ rules:
   - {id: thirty, pattern: /thirty, score: 30}
   - {id: fifty, pattern: /fifty, score: 50}
   - {id: probe, group: probe, pattern: /probe, score: 15}
+  - {id: listed, group: probe, pattern: /listed, score: 20, linkable: true}
+  - {id: param, match_target: query_string, pattern: param=, score: 10, distinct: true}
   - {id: lasting, pattern: /lasting, score: 30, lasting: true}
   - {id: once, pattern: /once, score: 10, distinct: true}
   - {id: weak, pattern: /weak, score: 10, weak: true}
@@ -46,6 +48,8 @@ rules:
   - {id: day, pattern: /day, score: 1, rate_limit: 2/day}
   - {id: burst, pattern: /burst, action: ban, rate_limit: 1/minute, burst: 3}
   - {id: guess, group: auth, pattern: /signon, status_codes: [401], score: 10, rate_limit: 10/day}
+  - {id: office, group: auth, pattern: /office, status_codes: [401], score: 40, rate_limit: 2/day, lasting: true}
+  - {id: entered, group: auth, pattern: /office, status_codes: [302], expected: true}
   - {id: attempt, group: auth, pattern: /signon, score: 10, rate_limit: 10/minute, weak: true}
 `
 

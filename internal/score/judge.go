@@ -5,22 +5,32 @@ import (
 	"github.com/botguard-project/botguard/profiles"
 )
 
-// faint is the weight of what ordinary software does in bulk.
-const faint = 0.25
+const (
+	// faint is the weight of what ordinary software does in bulk.
+	faint = 0.25
+	// firstLink is the weight of a stranger's first request for what may be a published file. It is
+	// too little to throttle, and enough for a second probe to ban.
+	firstLink = 0.75
+)
 
 // judge finds the signals in what a request asks for.
 func (j *judgement) judge(f *Facts, samePath bool) {
 	c := j.client
-	fresh := (f.matches > 0 || f.has(traitMiss)) && c.seen.add(f.path)
-	// A page that the client really loaded may ask for anything, and that is the site's doing.
-	led := c.use >= enoughUse && j.fromThisSite(f)
+	j.fresh = (f.matches > 0 || f.has(traitMiss)) && c.seen.add(f.path)
+	led := j.led(f)
 	probing := j.anyProbing(f)
-	j.excused = probing && j.excuse(f, fresh)
+	j.excused = probing && j.excuse(f)
 	j.followed = c.followsRedirect(samePath, probing && f.has(traitRedirect))
-	if fresh && !j.excused && (probing || f.has(traitMiss) && !led) {
+	// A page's images come all at once, and cost no standing. A scan that is excused for now does.
+	spared := j.excused && (j.pause == 0 || f.has(traitFound))
+	if j.fresh && !spared && (probing || f.has(traitMiss) && !led) {
 		j.fail()
 	}
+	c.atLogin = c.atLogin || f.has(traitFormLogin)
 	j.settle(&c.record)
+	if j.trusted && f.has(traitSignIn) {
+		j.forgiveGuesses()
+	}
 	for _, index := range f.Rules() {
 		if int(index) < len(j.rules) {
 			j.applyRule(index, f)
@@ -28,7 +38,7 @@ func (j *judgement) judge(f *Facts, samePath bool) {
 	}
 	j.applyDisguise(f)
 	j.applyCrowds(f)
-	if fresh && f.has(traitMiss) && !j.excused {
+	if j.fresh && f.has(traitMiss) && !j.excused {
 		j.applyMiss(f, led, probing)
 	}
 	if f.has(traitOddMethod) {
@@ -55,48 +65,33 @@ func (r *record) followsRedirect(samePath, redirected bool) bool {
 
 func (j *judgement) anyProbing(f *Facts) bool {
 	for _, index := range f.Rules() {
-		if int(index) < len(j.rules) && j.rules[index].effect == effectScore && j.rules[index].probing() {
+		if int(index) >= len(j.rules) {
+			continue
+		}
+		if r := &j.rules[index]; r.effect == effectScore && r.probing() && !j.published(r, f) {
 			return true
 		}
 	}
 	return false
 }
 
-// excuse reports whether someone else may have chosen the URL: another site that embeds it to get its
-// visitors banned here, or this site, whose pages load files that are named like probes. A referer
-// can be forged, so the excuse runs out.
-func (j *judgement) excuse(f *Facts, fresh bool) bool {
-	const (
-		onePage     = 3 // seconds in which a page's images are all asked for
-		forStranger = 24
-		forVisitor  = 48
-		renewal     = 3600
-	)
+// forgiveGuesses lets a sign-in make up for two wrong passwords, for an office has both all day. Fast
+// rates stay as they are, and so bound a guesser who has an account.
+func (j *judgement) forgiveGuesses() {
 	c := j.client
-	visitor := c.use >= enoughUse
-	if visitor && c.excuseAge > renewal {
-		c.excused = 0
+	for i, level := range c.bucketLevels {
+		if level == 0 {
+			continue
+		}
+		if r := &j.rules[c.bucketRules[i]]; r.Lasting && r.guess() {
+			c.bucketLevels[i] = max(level-2*j.discount, 0)
+		}
 	}
-	if c.excused == 0 {
-		c.excuseAge = 0
-	}
-	var plausible bool
-	switch {
-	case j.fromThisSite(f):
-		plausible = visitor && (f.has(traitLinkable) || !fresh)
-	case f.has(traitEmbeddable):
-		plausible = visitor || !fresh || c.excuseAge <= onePage && c.excused < forStranger
-	}
-	if !plausible || c.excused >= forVisitor {
-		return false
-	}
-	c.excused++
-	return true
 }
 
 func (j *judgement) applyRule(index uint16, f *Facts) {
 	r, c := &j.rules[index], j.client
-	if j.followed && r.proof() || r.Distinct && !c.seen.add(f.path+r.salt) {
+	if j.followed && r.proof() || j.published(r, f) || r.Distinct && !c.seen.add(r.subject(f)) {
 		return
 	}
 	enforced := r.effect >= effectScore
@@ -108,7 +103,7 @@ func (j *judgement) applyRule(index uint16, f *Facts) {
 		level := c.bucket(index, j.rules)
 		repeated := *level > 0
 		over := pour(level, j.discount, r.burst)
-		if enforced && r.guess() {
+		if enforced && (r.guess() || r.blindGuess() && repeated && c.doubt() == 1) {
 			j.takePart(index, j.guessWeight(f, repeated), true)
 		}
 		if !over {
@@ -144,8 +139,13 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 		found.lasting = false
 	case r.hint() && f.has(traitNameless):
 		found.points *= 2
+	case r.Linkable && f.has(traitFound) && f.has(traitInFolder) && j.outcome.OldScore == 0 && j.client.memory == 0:
+		found.points *= firstLink
 	}
 	j.add(found)
+	if r.hint() && f.has(traitSentOn) && !f.has(traitMiss) && !j.excused {
+		j.client.pledge += found.points * j.discount
+	}
 	if r.probing() && (!r.Weak || whole(found.points) >= j.config.Thresholds.Suspect) {
 		j.probePoints += found.points
 	}

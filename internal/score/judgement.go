@@ -17,6 +17,8 @@ type judgement struct {
 	trusted    bool    // the client was in good standing before this request
 	discount   float32 // on all evidence
 	strictness float32 // divides the thresholds
+	pause      int32   // seconds since the client's last request that was judged
+	fresh      bool    // the path has not counted against the client before
 	excused    bool    // someone else may have chosen the URL
 	followed   bool    // it repeats the request before, which was redirected
 	failed     bool
@@ -42,7 +44,7 @@ type finding struct {
 func (e *Engine) open(c *client, addr netip.Addr, r *accesslog.Record) judgement {
 	c.marked = true
 	e.outcome = Outcome{ScoringResult: scoring.ScoringResult{IP: addr, OldScore: whole(c.score), OldState: scoring.IPState(c.state)}}
-	j := judgement{Engine: e, client: c, request: r, trusted: c.good(), discount: 1, strictness: e.pressure.strictness}
+	j := judgement{Engine: e, client: c, request: r, trusted: c.good(), discount: 1, strictness: e.pressure.strictness, pause: c.unsettled}
 	if j.trusted {
 		j.discount, j.strictness = 1/float32(e.config.StandingFactor), 1
 	}

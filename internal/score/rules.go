@@ -12,6 +12,8 @@ type rule struct {
 	state      scoring.IPState // for effectSetState
 	points     float32         // with the group's multiplier
 	aggressive bool
+	shipped    bool
+	onQuery    bool    // its pattern sees the query
 	perSecond  float32 // 0 if the rule has no rate
 	burst      float32
 	salt       uint32 // sets its paths apart from those of other rules
@@ -49,6 +51,8 @@ func compileRules(set *profiles.Set, c Config) []rule {
 			effect:     effectOf(source, group.Mode, c.Features.PathScoring),
 			state:      actionStates[source.Action],
 			points:     float32(float64(source.Score) * group.Multiplier),
+			shipped:    set.Shipped(i),
+			onQuery:    source.MatchTarget == string(profiles.MatchQueryString) || source.MatchTarget == string(profiles.MatchRawTarget),
 			salt:       hash([]byte(source.ID)),
 			aggressive: group.Mode == scoring.GroupModeAggressive,
 		}
@@ -96,6 +100,19 @@ func effectOf(r *profiles.Rule, mode scoring.GroupMode, pathScoring bool) effect
 // that each stays under the rule's rate.
 func (r *rule) guess() bool {
 	return r.perSecond > 0 && !r.Weak && (r.Group == profiles.GroupAuth || r.Group == profiles.GroupRPC)
+}
+
+// blindGuess is guess for a login whose answer does not tell failure from success.
+func (r *rule) blindGuess() bool {
+	return r.perSecond > 0 && r.Weak && r.Lasting && r.Group == profiles.GroupAuth
+}
+
+// subject returns what a distinct rule counts once.
+func (r *rule) subject(f *Facts) uint32 {
+	if r.onQuery {
+		return f.target + r.salt
+	}
+	return f.path + r.salt
 }
 
 // probing reports whether the rule looks for attacks in what a request asks for.

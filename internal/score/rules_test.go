@@ -129,6 +129,11 @@ func TestDistinctCountsAPathOnce(t *testing.T) {
 	r.wantScore(10, "one path")
 	r.send("/once/b")
 	r.wantScore(20, "two paths")
+	r.send("/once/b?n=1")
+	r.wantScore(20, "a query that the rule does not see")
+	r.from(visitor, 3, "/?param=1")
+	r.send("/?param=2")
+	r.wantScore(40, "two queries that it does")
 }
 
 func TestWeakEvidence(t *testing.T) {
@@ -143,7 +148,7 @@ func TestWeakEvidence(t *testing.T) {
 	r.from(visitor, 3, "/weak")
 	r.wantScore(0, "as many successes as hints")
 	r.from(visitor, 3, "/weak")
-	r.wantScore(3+7+10, "twice as many hints")
+	r.wantScore(1+6+10, "twice as many hints")
 
 	for agent, want := range map[string]int{"": 20, "ExampleBot/1.0": 0, "curl/8.5.0": 10} {
 		r = newRig(t)

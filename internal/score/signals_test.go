@@ -115,6 +115,7 @@ func TestStandingIsABoundedFactor(t *testing.T) {
 	if out := r.send("/probe"); out.NewScore != 8 || out.Shared {
 		t.Errorf("one probe: %+v", out)
 	}
+	r.now += 2
 	if out := r.from(visitor, 9, "/probe#"); !out.NewState.Blocked() {
 		t.Errorf("ten probes: %+v", out)
 	}

@@ -14,6 +14,16 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // hash is the same in every run, for decisions depend on it.
 func hash(text []byte) uint32 { return crc32.Update(0, castagnoli, text) }
 
+func extendHash(sum uint32, text []byte) uint32 { return crc32.Update(sum, castagnoli, text) }
+
+// hashPath takes a folder to be the same with and without its final slash.
+func hashPath(path []byte) uint32 {
+	if last := len(path) - 1; last > 0 && path[last] == '/' {
+		path = path[:last]
+	}
+	return hash(path)
+}
+
 func succeeded(status uint16) bool {
 	return status >= http.StatusOK && status < http.StatusMultipleChoices || status == http.StatusNotModified
 }
@@ -28,9 +38,21 @@ func missed(r *accesslog.Record) bool {
 	return method == http.MethodGet || method == http.MethodHead || method == http.MethodPost
 }
 
+func failureTraits(r *accesslog.Record) (traits trait) {
+	if r.Status >= http.StatusMovedPermanently && r.Status < http.StatusBadRequest {
+		traits |= traitRedirect
+	}
+	if string(r.Method) == http.MethodGet || string(r.Method) == http.MethodHead {
+		traits |= traitSentOn
+	}
+	return traits
+}
+
+func inAPI(path []byte) bool { return bytes.Contains(path, []byte("/api/")) }
+
 func missTraits(r *accesslog.Record, path []byte) trait {
 	// An expired session is refused everywhere, and programs ask whether a record exists.
-	if r.Status == http.StatusForbidden || len(r.User) > 0 || bytes.Contains(path, []byte("/api/")) || hasNumberedSegment(path) {
+	if r.Status == http.StatusForbidden || len(r.User) > 0 || inAPI(path) || hasNumberedSegment(path) {
 		return traitMiss | traitFaint
 	}
 	return traitMiss
@@ -68,14 +90,21 @@ func methodTraits(r *accesslog.Record) trait {
 
 // matchTraits finds what matters only of a request that matched a rule.
 func matchTraits(r *accesslog.Record, path []byte) (traits trait) {
-	if embeddable(r) {
-		traits |= traitEmbeddable
+	if string(r.Method) == http.MethodGet && (r.Bare || bytes.HasPrefix(r.Agent, []byte("Mozilla/5.0 ("))) {
+		if len(r.Referer) == 0 {
+			traits |= traitUnreferred
+		} else if mayEmbed(r.Referer, r.Target) {
+			traits |= traitEmbeddable
+		}
 	}
-	if succeeded(r.Status) && (bytes.Count(path, []byte("/")) > 1 || bytes.IndexByte(r.Target, '?') >= 0) {
-		traits |= traitLinkable
+	if r.Bare {
+		traits |= traitBare
 	}
-	if r.Status >= http.StatusMovedPermanently && r.Status < http.StatusBadRequest && !succeeded(r.Status) {
-		traits |= traitRedirect
+	if succeeded(r.Status) {
+		traits |= traitFound
+	}
+	if bytes.Count(path, []byte("/")) > 1 && path[1] != '.' {
+		traits |= traitInFolder
 	}
 	if disguised(sentPath(r.Target)) {
 		traits |= traitDisguised
@@ -86,13 +115,10 @@ func matchTraits(r *accesslog.Record, path []byte) (traits trait) {
 // searchEngines are the referers that scanners forge most. Their pages embed nobody's URLs.
 var searchEngines = words("google.", "bing.", "yahoo.", "baidu.", "yandex.", "duckduckgo.")
 
-// embeddable reports whether the request looks like a browser's fetch of an image or a frame.
-func embeddable(r *accesslog.Record) bool {
-	if string(r.Method) != http.MethodGet || !bytes.HasPrefix(r.Agent, []byte("Mozilla/5.0 (")) {
-		return false
-	}
-	host, rest := splitURL(r.Referer)
-	if len(host) == 0 || len(rest) == 0 || bytes.Equal(rest, r.Target) {
+// mayEmbed reports whether the referer is one that a browser sends for an image or a frame.
+func mayEmbed(referer, target []byte) bool {
+	host, rest := splitURL(referer)
+	if len(host) == 0 || len(rest) == 0 || bytes.Equal(rest, target) {
 		return false
 	}
 	name := bytes.TrimPrefix(host, []byte("www."))
@@ -155,9 +181,11 @@ func domainOf(host []byte) []byte {
 }
 
 // isLoginPage keeps the form that a guesser is sent back to from counting as a success.
-func isLoginPage(path []byte) bool {
+func isLoginPage(path []byte, hasQuery bool) bool {
 	path = bytes.TrimSuffix(bytes.TrimSuffix(path, []byte("/")), []byte(".php"))
-	return bytes.HasSuffix(path, []byte("login")) || bytes.HasSuffix(path, []byte("signin")) || bytes.HasSuffix(path, []byte("sign_in"))
+	path = bytes.TrimSuffix(path, []byte("/index"))
+	return bytes.HasSuffix(path, []byte("login")) || bytes.HasSuffix(path, []byte("signin")) || bytes.HasSuffix(path, []byte("sign_in")) ||
+		!hasQuery && bytes.HasSuffix(path, []byte("/administrator"))
 }
 
 // kind is what a path's extension says that it is.
