@@ -14,29 +14,36 @@ import (
 const conntrackPressure = 0.7
 
 // runLadder is the classification loop. It tells the core what the kernel has seen: all of it once
-// in each interval, and a new suspect at once.
+// in each interval, a new suspect at once, and the suspects' hits at each look in between.
 func (g *guard) runLadder(ctx context.Context) {
 	// Counting connections reads the whole conntrack table, so a flood of suspects shares one count.
 	const countDelay = time.Second
-	reader := &SuspectReader{table: g.kernel.table}
-	var countSoon <-chan time.Time
+	var countSoon, nextLook <-chan time.Time
 	for lastTick := time.Now(); ; {
+		interval := g.interval(g.figures().pressureMode())
+		report := core.KernelReport{Looks: max(1, int(interval/core.LookPeriod))}
+		var suspects int
 		select {
 		case <-ctx.Done():
 			return
+		case <-g.newInterval:
 		case <-g.newSuspect:
-			g.report(ctx, reader, core.KernelReport{}, false)
+			suspects = g.report(ctx, report, 0)
 			if countSoon == nil {
 				countSoon = time.After(countDelay)
 			}
 		case <-countSoon:
-			countSoon = nil
-			g.report(ctx, reader, core.KernelReport{}, true)
-		case <-g.newInterval:
-		case <-time.After(time.Until(lastTick.Add(g.interval(g.figures().pressureMode())))):
-			lastTick = time.Now()
-			g.report(ctx, reader, core.KernelReport{EndsInterval: true}, true)
+			countSoon, suspects = nil, g.report(ctx, report, withConnections)
+		case <-nextLook:
+			nextLook, suspects = nil, g.report(ctx, report, withHits)
+		case <-time.After(time.Until(lastTick.Add(interval))):
+			lastTick, report.EndsInterval = time.Now(), true
+			nextLook, suspects = nil, g.report(ctx, report, withHits|withConnections)
 			g.updateFigures(func(f *figures) { f.ticks, f.lastTick, f.lastTickTook = f.ticks+1, time.Now(), time.Since(lastTick) })
+		}
+		// The interval's end is its last look.
+		if look := int(time.Since(lastTick)/core.LookPeriod) + 1; suspects > 0 && nextLook == nil && look < report.Looks {
+			nextLook = time.After(time.Until(lastTick.Add(time.Duration(look) * core.LookPeriod)))
 		}
 	}
 }
@@ -49,10 +56,20 @@ func (g *guard) interval(pressure bool) time.Duration {
 	return s.LoopInterval
 }
 
-func (g *guard) report(ctx context.Context, reader *SuspectReader, report core.KernelReport, count bool) {
+// extras are what a report holds besides the suspects.
+type extras int
+
+const (
+	withHits extras = 1 << iota
+	withConnections
+)
+
+// report fills a report and gives it to the core. It returns how many suspects there are.
+func (g *guard) report(ctx context.Context, report core.KernelReport, with extras) int {
+	reader, count := SuspectReader{table: g.kernel.table}, with&withConnections != 0
 	var suspectsErr, hitsErr, countErr error
 	report.Suspects, suspectsErr = reader.ReadSuspects(ctx)
-	if report.EndsInterval {
+	if with&withHits != 0 {
 		report.Hits, hitsErr = g.kernel.table.TakeHits()
 	}
 	if count {
@@ -67,4 +84,5 @@ func (g *guard) report(ctx context.Context, reader *SuspectReader, report core.K
 		g.setProblem("ladder", "")
 	}
 	_ = g.do(ctx, func(c *core.Core, now time.Time) { c.Kernel(report, now) }) // fails only while stopping
+	return len(report.Suspects)
 }

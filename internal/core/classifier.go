@@ -47,6 +47,7 @@ const (
 	reasonRepeated    = "repeated_suspect"
 	reasonPersistent  = "persistent_suspect"
 	reasonConnections = "emergency_connections"
+	reasonStanding    = "good_standing"
 	reasonVerified    = "fcrdns_verified"
 	reasonListed      = "range_verified"
 	reasonNotAllowed  = "crawler_not_allowed"

@@ -122,6 +122,7 @@ func (c *Core) Regain(d *decision.Decision) {
 func (c *Core) Advance(now time.Time) {
 	c.now = now.UnixMilli()
 	c.endWaits()
+	c.reviewSuspects()
 	c.sweep()
 }
 

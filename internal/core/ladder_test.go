@@ -89,3 +89,111 @@ func TestGoodStandingMakesEachStepOneMilder(t *testing.T) {
 	r.open(client, 900)
 	r.expectState(client, scoring.StateGrey)
 }
+
+// minute plays a loop interval of six looks. A # in looks is one that finds the client over its rate.
+func (r *rig) minute(addr, looks string) {
+	addrs := []netip.Addr{netip.MustParseAddr(addr)}
+	for at, look := range looks {
+		r.pass(LookPeriod)
+		report := KernelReport{Looks: len(looks), EndsInterval: at == len(looks)-1}
+		if look == '#' {
+			report.Hits = addrs
+		}
+		if look == '#' || r.suspects[r.clientOf(addrs[0])] != nil {
+			report.Suspects = addrs
+		}
+		r.Kernel(report, r.clock)
+	}
+}
+
+func TestABurstAcrossTheEndOfAnIntervalIsOneHit(t *testing.T) {
+	for next, want := range map[string]int{"#.....": 1, "##....": 2} {
+		r := newRig(t, nil)
+		r.minute(client, ".....#")
+		r.minute(client, next)
+		if hits := r.hitsOf(netip.MustParseAddr(client)); hits != want {
+			t.Errorf("%s: %d hits, want %d", next, hits, want)
+		}
+	}
+}
+
+// None of these has good standing, as on a site whose log botguard does not read.
+func TestWhereADayOfEachHabitEnds(t *testing.T) {
+	const quiet = "......"
+	for name, habit := range map[string]struct {
+		minutes []string
+		worst   scoring.IPState
+	}{
+		"a burst every five minutes":     {[]string{".#....", quiet, quiet, quiet, quiet}, scoring.StatePending},
+		"a burst every minute":           {[]string{".#...."}, scoring.StateGrey},
+		"a slow page load every minute":  {[]string{".##..."}, scoring.StateGrey},
+		"a flood":                        {[]string{"######"}, scoring.StateBan},
+		"a flood in every second minute": {[]string{"######", quiet}, scoring.StateBan},
+	} {
+		r := newRig(t, nil)
+		for minute := range 24 * 60 {
+			r.minute(client, habit.minutes[minute%len(habit.minutes)])
+		}
+		var worst scoring.IPState
+		for _, d := range r.decided {
+			worst = max(worst, d.State)
+		}
+		if worst != habit.worst {
+			t.Errorf("%s reached %s, want %s", name, worst, habit.worst)
+		}
+	}
+}
+
+func TestANewSuspectsCheckWaitsForTheLog(t *testing.T) {
+	const flooder = "203.0.113.66"
+	r := newRig(t, nil)
+	for _, addr := range []string{client, flooder} {
+		r.Kernel(KernelReport{Suspects: []netip.Addr{netip.MustParseAddr(addr)}}, r.clock)
+		r.answer(addr, crawler.VerifyNoRDNS, "", "")
+	}
+	r.expect(client+" pending new_suspect_verify_enqueued 1m0s", flooder+" pending new_suspect_verify_enqueued 1m0s")
+	r.browse(client)
+	r.expect(flooder + " grey no_rdns 30m0s")
+}
+
+func TestALateLogUndoesTheLaddersGreyAndNoOther(t *testing.T) {
+	r := newRig(t, nil)
+	r.flood(client)
+	r.answer(client, crawler.VerifyNoRDNS, "", "")
+	r.browse(client)
+	r.expect(client+" pending new_suspect_verify_enqueued 1m0s", client+" grey no_rdns 30m0s", client+" pending good_standing 1m0s")
+	r.get(client, "/slow", browser)
+	r.browse(client)
+	if d, _ := r.Ledger().Find(netip.MustParseAddr(client), r.clock); d.State != scoring.StateGrey || d.Offences.Greys != 1 {
+		t.Errorf("after a first grey by a rule: %+v", d)
+	}
+}
+
+func TestAnOfficeIsNotBannedForAMomentWithoutStanding(t *testing.T) {
+	r := newRig(t, nil)
+	for range 12 {
+		r.browse(client)
+		r.flood(client)
+	}
+	for r.engine.InGoodStanding(netip.MustParseAddr(client), r.logNow()) {
+		r.get(client, "/missing", browser)
+	}
+	r.flood(client)
+	r.expectState(client, scoring.StateGrey)
+	for range 5 {
+		r.flood(client)
+	}
+	r.expectState(client, scoring.StateBan)
+}
+
+func TestAnAllowedAddressDoesNotCoverForItsPrefix(t *testing.T) {
+	const allowed, neighbour = "2001:db8::1", "2001:db8::2"
+	r := newRig(t, nil)
+	r.flood(allowed)
+	r.answer(allowed, crawler.VerifyVerified, "BINGBOT", "a.search.msn.com")
+	for range banHits {
+		r.flood(neighbour)
+	}
+	r.expectState(neighbour, scoring.StateBan)
+	r.expectState(allowed, scoring.StateAllow)
+}

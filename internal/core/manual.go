@@ -167,7 +167,7 @@ func (c *Core) pardon(addr netip.Addr) {
 	c.engine.Forget(addr)
 	delete(c.checks.waiting, addr)
 	if s := c.suspects[c.clientOf(addr)]; s != nil {
-		s.HitCount = 0
+		s.HitCount, s.unjudged = 0, false
 	}
 }
 
