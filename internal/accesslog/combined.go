@@ -46,6 +46,9 @@ func (p *Parser) plainOpening(line []byte, r *Record) (rest []byte, ok bool) {
 // anyOpening reads up to the request's opening quote. A user name may hold spaces, brackets and a
 // whole timestamp, but never a bare quote, so the time is what stands right before that quote.
 func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
+	if name, after, found := cutLiteSpeedSite(line); found {
+		r.Port, line = p.setHost(r, name), after
+	}
 	// OpenLiteSpeed keeps the quotes that its format was typed in.
 	if len(line) > 1 && line[0] == '"' && line[len(line)-1] == '"' {
 		line = line[1 : len(line)-1]
@@ -64,8 +67,18 @@ func (p *Parser) anyOpening(line []byte, r *Record) (rest []byte, ok bool) {
 			return nil, false
 		}
 	}
-	r.Port = p.setHost(r, site)
+	r.Port = max(r.Port, p.setHost(r, site))
 	return rest, p.readIdentity(bytes.TrimSuffix(line[:start-1], []byte(" ")), r)
+}
+
+// cutLiteSpeedSite reads the ["name"] that begins a line of LiteSpeed's shared log.
+func cutLiteSpeedSite(line []byte) (name, rest []byte, found bool) {
+	if !hasPrefix(line, `["`) {
+		return nil, nil, false
+	}
+	name, rest = cutQuoted(line[len(`["`):])
+	rest, found = bytes.CutPrefix(rest, []byte("] "))
+	return name, rest, found
 }
 
 // findTimeEnd returns the place of the time's closing bracket, or -1, and what follows the request's
@@ -95,13 +108,13 @@ func (p *Parser) readIdentity(text []byte, r *Record) (ok bool) {
 	second, afterSecond := cutWord(rest)
 	if peer, isAddr := parseAddr(second); isAddr && hasPrefix(afterSecond, "- ") {
 		if hasPrefix(first, "[") && bytes.IndexByte(first, ':') < 0 {
-			first = bytes.Trim(first, `["]`) // LiteSpeed
+			first = bytes.Trim(first, "[]") // LiteSpeed
 		}
 		r.Peer, r.Port = peer, p.setHost(r, first)
 		rest = afterSecond[len("- "):]
 	} else {
 		if r.Peer, ok = parseEndpoint(first); !ok {
-			return false
+			return p.readLateIdentity(first, second, afterSecond, r)
 		}
 		if rest = afterSecond; r.Host == nil && isHostName(second) { // in the ident's place, as lighttpd has it
 			r.Port = p.setHost(r, second)
@@ -112,6 +125,22 @@ func (p *Parser) readIdentity(text []byte, r *Record) (ok bool) {
 		r.User = p.unescape(present(rest))
 	}
 	return true
+}
+
+// readLateIdentity reads an identity that two words precede: a site and its port, or a host and a
+// syslog tag without its colon. If the second is a dash, the first is the client's host name, and
+// what follows is the user's to choose.
+func (p *Parser) readLateIdentity(first, second, text []byte, r *Record) bool {
+	peer, rest := cutWord(text)
+	if _, isAddr := parseAddr(peer); !isAddr || !hasPrefix(rest, "- ") || len(present(second)) == 0 {
+		return false
+	}
+	if r.Port = parsePort(second); r.Port != 0 {
+		p.setHost(r, first)
+	} else if isHostName(second) {
+		r.Port = p.setHost(r, second)
+	}
+	return p.readIdentity(text, r)
 }
 
 // cutRequest reads the request line, which follows its opening quote, and the status.
@@ -146,11 +175,17 @@ func (p *Parser) cutSiteAndRequest(text []byte, r *Record) (request, rest []byte
 }
 
 func cutStatus(text []byte, r *Record) (rest []byte, ok bool) {
-	const end = len(`" 200`)
-	if len(text) < end || !hasPrefix(text, `" `) || len(text) > end && text[end] != ' ' {
+	if !hasPrefix(text, `" `) {
 		return nil, false
 	}
-	r.Status, ok = parseStatus(text[len(`" `):end])
+	if text = text[len(`" `):]; hasPrefix(text, " ") { // a stray one in the format
+		text = text[1:]
+	}
+	const end = len("200")
+	if len(text) < end || len(text) > end && text[end] != ' ' {
+		return nil, false
+	}
+	r.Status, ok = parseStatus(text[:end])
 	return text[end:], ok
 }
 
@@ -178,74 +213,4 @@ func readHeaders(text []byte, r *Record) (rest []byte) {
 	agent, rest := cutQuoted(rest[len(` "`):])
 	r.Agent = present(agent)
 	return rest
-}
-
-// readExtras takes what it can tell for sure from the fields after the agent. The first quoted one,
-// the site aside, is X-Forwarded-For if it ends in an address, as in the "main" format of nginx.
-func (p *Parser) readExtras(text, line []byte, r *Record) bool {
-	if isTraefik(text) {
-		// Unless told to keep headers, Traefik logs a dash for every agent.
-		r.Bare = len(r.Agent) == 0
-		// A comma shows that what passed for the address and the user was a forwarded chain.
-		return bytes.IndexByte(r.User, ',') < 0 && !p.hasSecondOpening(line)
-	}
-	for first := true; ; {
-		open := bytes.IndexByte(text, '"')
-		if open < 0 {
-			return true
-		}
-		name := text[bytes.LastIndexByte(text[:open], ' ')+1 : open]
-		var value []byte
-		value, text = cutQuoted(text[open+1:])
-		switch string(name) {
-		case "":
-			if r.Host == nil && isHostName(value) {
-				p.setHost(r, value)
-				continue
-			}
-			if first && endsInAddress(value) {
-				r.Forwarded = value
-			}
-			first = false
-		case "xff=", "x_forwarded_for=", "http_x_forwarded_for=", "forwarded_for=", "x-forwarded-for=", "XFF=", "X-Forwarded-For=":
-			r.Forwarded, first = present(value), false
-		case "host=":
-			p.setHost(r, value)
-		}
-	}
-}
-
-func endsInAddress(chain []byte) bool {
-	_, ok := parseAddr(bytes.TrimSpace(chain[bytes.LastIndexByte(chain, ',')+1:]))
-	return ok
-}
-
-// isTraefik recognises the end of Traefik's text lines: `"server" 12ms`, or `- 12ms`. Traefik does
-// not escape what the client sent, so nothing after the agent can be believed.
-func isTraefik(extras []byte) bool {
-	rest, ok := bytes.CutSuffix(extras, []byte("ms"))
-	if !ok {
-		return false
-	}
-	rest = bytes.TrimRight(rest, "0123456789")
-	return bytes.HasSuffix(rest, []byte(`" `)) || bytes.HasSuffix(rest, []byte("- "))
-}
-
-// hasSecondOpening reports whether a time and a request appear twice. Without escaping, nothing
-// tells which of the two the server wrote.
-func (p *Parser) hasSecondOpening(line []byte) bool {
-	opening := []byte(`] "`)
-	_, rest, _ := bytes.Cut(line, opening)
-	for {
-		before, after, found := bytes.Cut(rest, opening)
-		if !found {
-			return false
-		}
-		if start := len(before) - len(commonLayout); start >= 0 {
-			if _, ok := p.clock.common((*stamp)(before[start:])); ok {
-				return true
-			}
-		}
-		rest = after
-	}
 }

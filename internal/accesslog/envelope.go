@@ -27,8 +27,14 @@ func (p *Parser) cutOneEnvelope(line []byte) []byte {
 	if hasPrefix(line, "{") {
 		return p.cutJSONEnvelope(line)
 	}
-	if message, ok := cutComposeName(line); ok {
-		return message
+	if message, ok := cutComposeName(cutColour(line)); ok {
+		return cutColour(message)
+	}
+	if message, ok := bytes.CutPrefix(line, []byte("@cee:")); ok { // rsyslog's mark for JSON
+		return bytes.TrimLeft(message, " ")
+	}
+	if message, ok := bytes.CutPrefix(line, []byte("haproxy[")); ok {
+		return bytes.TrimPrefix(message[countDigits(message):], []byte("]: "))
 	}
 	rest := line
 	if hasPrefix(rest, "<") {
@@ -66,7 +72,7 @@ func cutProgram(text []byte) []byte {
 		if word, rest = cutWord(rest); bytes.HasSuffix(word, []byte(":")) && !bytes.HasSuffix(word, []byte("::")) {
 			return cutRepeatNote(bytes.TrimLeft(rest, " "))
 		}
-		if position == 1 && !isHostName(word) { // which is how "daemon.info" looks
+		if position == 1 && (len(word) == 0 || !isLetter(word[0])) { // the ident's dash, before a user's text
 			break
 		}
 	}
@@ -92,6 +98,14 @@ func cutComposeName(line []byte) (message []byte, ok bool) {
 	return message, bytes.IndexByte(name, ':') < 0
 }
 
+// cutColour passes over a terminal's colour code, which nginx-proxy puts around its name.
+func cutColour(text []byte) []byte {
+	if rest, ok := bytes.CutPrefix(text, []byte("\x1b[")); ok {
+		return bytes.TrimPrefix(bytes.TrimLeft(rest, "0123456789;"), []byte("m"))
+	}
+	return text
+}
+
 // cutJSONEnvelope reads an entry of Docker's json-file driver, or of journalctl -o json.
 func (p *Parser) cutJSONEnvelope(line []byte) []byte {
 	message, isDocker := bytes.CutPrefix(line, []byte(`{"log":"`))
@@ -111,13 +125,34 @@ func (p *Parser) cutJSONEnvelope(line []byte) []byte {
 	return bytes.TrimRight(message, "\r\n")
 }
 
-// syslogTimeLength measures "Mar 10 09:00:00", with any fraction, at the start of text.
+// syslogTimeLength measures "Mar 10 09:00:00" at the start of text. Some daemons add a weekday, a
+// fraction, or a year before the month, before the time or after it.
 func syslogTimeLength(text []byte) int {
-	const length = len("Jan 02 15:04:05")
-	if len(text) < length || text[3] != ' ' || text[6] != ' ' || text[9] != ':' || text[12] != ':' || monthNumber(text) == 0 {
+	rest := cutYear(text)
+	if len(rest) > len("Mon Jan") && rest[3] == ' ' && monthNumber(rest[4:]) != 0 {
+		rest = rest[len("Mon "):]
+	}
+	if len(rest) < len("Jan 2 15:04:05") || rest[3] != ' ' || monthNumber(rest) == 0 {
 		return 0
 	}
-	return length + fractionLength(text[length:])
+	day, rest := cutWord(bytes.TrimLeft(rest[len("Jan"):], " "))
+	rest = cutYear(rest)
+	const clockLength = len("15:04:05")
+	if len(day) > 2 || len(rest) <= clockLength || rest[2] != ':' || rest[5] != ':' {
+		return 0
+	}
+	rest = rest[clockLength+fractionLength(rest[clockLength:]):]
+	if hasPrefix(rest, " ") {
+		return len(text) - len(cutYear(rest[1:])) - len(" ")
+	}
+	return 0
+}
+
+func cutYear(text []byte) []byte {
+	if hasPrefix(text, "20") && countDigits(text) == 4 && hasPrefix(text[4:], " ") {
+		return text[len("2006 "):]
+	}
+	return text
 }
 
 // cutRFC5424 passes over "version time host program process id [structured data]".

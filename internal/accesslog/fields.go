@@ -9,6 +9,7 @@ const (
 	roleNone role = iota
 	// The guarded roles, which no text from a client may supply.
 	rolePeer
+	roleClient // whom Caddy or Traefik takes for the client, by its own list of proxies
 	roleStatus
 	roleTime
 
@@ -72,7 +73,11 @@ func (p *Parser) record(r *Record, escaped bool) (ok bool) {
 			f.values[role] = p.unescape(f.get(role))
 		}
 	}
-	if r.Peer, ok = parseEndpoint(f.get(rolePeer)); !ok {
+	peer, client := f.get(rolePeer), f.get(roleClient)
+	if f.ranks[rolePeer] == 0 {
+		peer = client
+	}
+	if r.Peer, ok = parseEndpoint(peer); !ok {
 		return false
 	}
 	// Caddy writes 0 when no handler answered, and nginx as a JSON number drops leading zeros.
@@ -82,6 +87,11 @@ func (p *Parser) record(r *Record, escaped bool) (ok bool) {
 	}
 	r.Status = uint16(status)
 	r.Referer, r.Agent, r.User, r.Forwarded = f.get(roleReferer), f.get(roleAgent), f.get(roleUser), f.get(roleForwarded)
+	if r.Forwarded == nil && client != nil {
+		if addr, _ := parseAddr(client); addr != r.Peer {
+			r.Forwarded = client
+		}
+	}
 	r.Bare = f.ranks[roleAgent] == 0
 	p.setHost(r, f.get(roleHost))
 	r.Port = parsePort(f.get(rolePort))

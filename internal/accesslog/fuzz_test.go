@@ -47,6 +47,8 @@ func TestNoClientFieldSuppliesAddressTimeOrStatus(t *testing.T) {
 		`"time_local":"$time_local","remote_addr":"$remote_addr","status":$status,"http_referer":"$http_referer"}`
 	const tabbed = "$http_user_agent\t$remote_user $remote_addr\t$request\t$time_local\t$status $http_referer"
 	const unquoted = `$remote_user|$time_local|$request|$remote_addr|$status|$http_referer|$http_user_agent`
+	const hestia = `$remote_addr - $remote_user [$time_local] $request "$status" $body_bytes_sent "$http_referer" "$http_user_agent" "-"`
+	const proxyManager = `[$time_local] 404 - GET https a.example "$request" [Client $remote_addr] [Length 1] [Gzip -] "$http_user_agent" "$http_referer"`
 	type setup struct {
 		layout string
 		escape func(string) string
@@ -58,6 +60,7 @@ func TestNoClientFieldSuppliesAddressTimeOrStatus(t *testing.T) {
 		{"Mar 10 09:00:00 web1 httpd: a.example:80 " + nginxCombined + " 12", escapeAsApache, auto},
 		{jsonFormat, escapeAsJSON, auto}, {jsonFormat, escapeAsNginx, auto}, {jsonFormat, escapeAsJSON, custom(jsonFormat)},
 		{nginxCombined, escapeAsApache, custom(nginxCombined)}, {tabbed, escapeAsNginx, custom(tabbed)}, {unquoted, escapeAsNginx, custom(unquoted)},
+		{hestia, escapeAsNginx, auto}, {proxyManager, escapeAsNginx, auto}, {"Mar 10 09:00:00 web1 nginx " + nginxCombined, escapeAsNginx, auto},
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		user, target := forgery.Draw(t, "user"), "/"+forgery.Draw(t, "target")
@@ -70,7 +73,7 @@ func TestNoClientFieldSuppliesAddressTimeOrStatus(t *testing.T) {
 			parsed := s.parser.Parse([]byte(line), &got)
 			want := Record{Time: nine, Peer: netip.MustParseAddr("203.0.113.10"), Status: 404, Method: []byte("GET"), Host: got.Host, Port: got.Port,
 				Target: []byte(target), User: []byte(user), Referer: []byte(referer), Agent: []byte(agent)}
-			if s.layout == unquoted {
+			if s.layout == unquoted || s.layout == hestia || s.layout == proxyManager {
 				if parsed && (got.Peer != want.Peer || got.Status != want.Status || got.Time != want.Time) {
 					t.Fatalf("%s\ngave %s", line, summary(&got))
 				}

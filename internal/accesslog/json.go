@@ -18,7 +18,8 @@ type jsonLine struct {
 
 // json parses the JSON lines of nginx, Caddy and Traefik. It walks the structure, so a key inside a
 // value, or inside an object that it does not know, is never taken for a field.
-func (p *Parser) json(line []byte, r *Record) bool {
+// The line's time is outerTime, if it has none of its own.
+func (p *Parser) json(line, outerTime []byte, r *Record) bool {
 	p.fields.ranks = [roleCount]uint8{}
 	j := jsonLine{Parser: p, text: line}
 	end := j.object(0, scopeTop)
@@ -26,7 +27,9 @@ func (p *Parser) json(line []byte, r *Record) bool {
 		return false
 	}
 	stamp := p.fields.get(roleTime)
-	if j.escaped {
+	if stamp == nil {
+		stamp = outerTime
+	} else if j.escaped {
 		stamp = p.unescape(stamp)
 	}
 	var ok bool
@@ -35,6 +38,22 @@ func (p *Parser) json(line []byte, r *Record) bool {
 	}
 	r.Bare = r.Bare && !j.caddy // Caddy logs every header that was sent
 	return true
+}
+
+// caddyConsole parses Caddy's console format: the time, level, logger and message, each followed by a
+// tab, and then the fields as JSON.
+func (p *Parser) caddyConsole(line []byte, r *Record) bool {
+	stamp, rest, _ := bytes.Cut(line, []byte("\t"))
+	const message = "\thandled request\t"
+	at := bytes.Index(rest, []byte(message+"{"))
+	if at < 0 || bytes.Count(rest[:at], []byte("\t")) != 1 {
+		return false
+	}
+	if len(stamp) == len("2006/01/02 15:04:05.000") { // Caddy's default, which is in UTC
+		stamp = append(append(p.reserve(len(stamp)+1), stamp...), 'Z')
+	}
+	*r = Record{}
+	return p.json(rest[at+len(message):], stamp, r)
 }
 
 func (j *jsonLine) skipSpace(at int) int {
@@ -47,14 +66,16 @@ func (j *jsonLine) skipSpace(at int) int {
 // object reads the object that opens at at. Like the other steps, it returns where it ended, or -1.
 func (j *jsonLine) object(at int, in scope) int {
 	text := j.text
-	if at = j.skipSpace(at + 1); at < len(text) && text[at] == '}' {
-		return at + 1
-	}
-	for {
-		var key *jsonKey
-		if key, at = j.key(at, in); at < 0 || at >= len(text) {
+	for at++; ; at++ {
+		key, next := j.key(at, in)
+		if next < 0 || next >= len(text) {
+			// The object may be empty or, as formats are typed by hand, have a comma after its last field.
+			if at = j.skipSpace(at); hasPrefix(text[at:], "}") {
+				return at + 1
+			}
 			return -1
 		}
+		at = next
 		if start := at + 1; text[at] == '"' {
 			if at = j.stringEnd(start); at < 0 || !j.take(key.meaning, text[start:at]) {
 				return -1
@@ -72,7 +93,6 @@ func (j *jsonLine) object(at int, in scope) int {
 		case text[at] != ',':
 			return -1
 		}
-		at++
 	}
 }
 
@@ -96,7 +116,21 @@ func (j *jsonLine) value(at int, m meaning, opens scope) int {
 	if string(text[at:end]) != "null" && !j.take(m, text[at:end]) {
 		return -1
 	}
-	return end
+	return end + furtherNumbers(text[end:])
+}
+
+// furtherNumbers measures the ", 0.002 : -" by which nginx lengthens a number when it tries several upstreams.
+func furtherNumbers(text []byte) (length int) {
+	for {
+		rest, ok := bytes.CutPrefix(text[length:], []byte(", "))
+		if !ok {
+			rest, ok = bytes.CutPrefix(rest, []byte(" : "))
+		}
+		if !ok || len(rest) == 0 || !isDigit(rest[0]) && rest[0] != '-' {
+			return length
+		}
+		length = len(text) - len(bytes.TrimLeft(rest, "0123456789.-"))
+	}
 }
 
 // array reads the values of a header. Only those of X-Forwarded-For all count, as one chain.

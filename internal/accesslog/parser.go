@@ -60,15 +60,28 @@ func (p *Parser) Parse(line []byte, r *Record) bool {
 
 func (p *Parser) detect(line []byte, r *Record) bool {
 	if rest, ok := p.plainOpening(line, r); ok {
-		return p.combined(line, rest, r)
+		return p.combined(line, rest, r) || p.tryWellKnown(line, r) == fit
+	}
+	// Truncating a log under a writer that does not append leaves NUL bytes.
+	for len(line) > 0 && (line[0] == 0 || line[0] == ' ') {
+		line = line[1:]
 	}
 	line = p.cutEnvelope(line)
 	if hasPrefix(line, "{") {
-		return p.json(line, r)
+		return p.json(line, nil, r)
 	}
 	if rest, ok := p.haproxyOpening(line, r); ok {
 		return p.haproxy(rest, r)
 	}
 	rest, ok := p.anyOpening(line, r)
-	return ok && p.combined(line, rest, r)
+	// A request line without quotes may end in a time, and the status after it would pass for the request.
+	if !ok || isQuotedStatus(rest) {
+		if outcome := p.tryWellKnown(line, r); outcome != misfit {
+			return outcome == fit
+		}
+	}
+	if !ok {
+		return p.caddyConsole(line, r)
+	}
+	return p.combined(line, rest, r) || p.tryWellKnown(line, r) == fit
 }

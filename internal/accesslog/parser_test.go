@@ -108,6 +108,28 @@ var samples = []struct{ name, line, want string }{
 	{"quoted site after the time", "203.0.113.10 - - " + at + ` "a.example"` + tail, curl + ` host="a.example"`},
 	{"site before the chain", plain + ` "a.example" "198.51.100.1"`, curl + ` host="a.example" xff="198.51.100.1"`},
 	{"ingress-nginx", plain + ` 412 0.002 [default-web-80] [] 10.1.0.7:8080 512 0.002 404 9f0c`, curl},
+	{"chain without quotes", plain + ` 0.1 198.51.100.1, 198.51.100.2 7`, curl + ` xff="198.51.100.1, 198.51.100.2"`},
+	{"named extras without quotes", plain + ` up=10.0.0.1 host=a.example xff=198.51.100.1 rt=1`, curl + ` host="a.example" xff="198.51.100.1"`},
+	{"name inside a quoted extra", plain + ` "a xff=1.1.1.1" 1.1.1.1`, curl},
+	{"number before the chain", plain + ` "0.002" "198.51.100.1"`, curl + ` xff="198.51.100.1"`},
+	{"milliseconds after the chain", plain + ` "198.51.100.1" 12ms`, curl + ` xff="198.51.100.1"`},
+	{"site and port", "a.example 443 " + plain, curl + ` host="a.example" port=443`},
+	{"LiteSpeed with quotes", `["My Site"] "` + plain + `"`, curl + ` host="my site"`},
+	{"stray spaces", "  " + strings.Replace(plain, " 404", "  404", 1) + " ", curl},
+	{"hole from truncation", "\x00\x00\x00" + plain, curl},
+	{"syslog tag without a colon", "Mar 1 09:00:01 web1 nginx " + plain, curl},
+	{"relayed syslog", "Mar 10 2026 09:00:01 10.0.0.1 web1 nginx: " + plain, curl},
+	{"OpenWrt", "Tue Mar 10 09:00:01 2026 daemon.info nginx[1]: " + plain, curl},
+	{"syslog with the year first", "2026 Mar 10 09:00:01 web1 nginx: @cee: " + nginxJSON, curl},
+	{"nginx-proxy", "\x1b[0;33;1mnginx.1     | \x1b[0ma.example " + plain + ` "172.17.0.3:80"`, curl + ` host="a.example"`},
+	{"Hestia", "203.0.113.10 - - " + at + ` GET /a HTTP/1.1 "404" 512 "-" "curl/8" "198.51.100.1"`, curl + ` xff="198.51.100.1"`},
+	{"Hestia with a time in the request", "203.0.113.10 - - " + at + ` GET /a [01/Jan/2030:00:00:00 +0000] "400" 200 "-" "-" "-"`,
+		`203.0.113.10 400 GET "/a [01/Jan/2030:00:00:00 +0000]"`},
+	{"quoted status", strings.Replace(plain, "404", `"404"`, 1), curl},
+	{"request that is a status", withRequest("200"), `203.0.113.10 404  "200"`},
+	{"Nginx Proxy Manager", at + ` - 502, 404 404 - GET https a.example "/a" [Client 203.0.113.10] [Length 1] [Gzip -] [Sent-to app] "curl/8" "-"`,
+		curl + ` host="a.example"`},
+	{"its other format", at + ` 404 - GET http a.example "/a" [Client 203.0.113.10] [Length 1] [Gzip 1.25] "curl/8" "-"`, curl + ` host="a.example"`},
 	{"cut short", plain[:len(plain)-3], basic + ` agent="curl"`},
 
 	{"TLS", withRequest(`\x16\x03\x01`), `203.0.113.10 404  "\x16\x03\x01"`},
@@ -147,6 +169,15 @@ var samples = []struct{ name, line, want string }{
 	{"repeated key in doubt", `{"agent":"","remote_addr":"1.1.1.1",` + nginxJSON[1:], refusal},
 	{"header that poses as the client", `{"client_ip":"1.1.1.1",` + nginxJSON[1:], curl},
 	{"Caddy", caddyJSON, curl + ` host="shop.example" xff="1.1.1.1,2.2.2.2" udp`},
+	{"final comma", nginxJSON[:len(nginxJSON)-1] + `, }`, curl},
+	{"several upstreams", `{"upstream_time":0.1, - : 0.2,"upstream_status":,` + nginxJSON[1:], curl},
+	{"status in the request", `{"ts":1773133200,"client":{"ip":"203.0.113.10"},"request":{"method":"GET","uri":"/a","status":404}}`, basic + " bare"},
+	{"Caddy's client", `{"ts":1773133200,"request":{"remote_ip":"203.0.113.10","client_ip":"198.51.100.1","uri":"/a","headers":{}},"status":404}`,
+		basic + ` xff="198.51.100.1"`},
+	{"Caddy without the peer", `{"ts":1773133200,"request":{"client_ip":"203.0.113.10","uri":"/a","headers":{}},"status":404}`, basic},
+	{"Caddy's console", "2026/03/10 09:00:00.123\t\x1b[31mERROR\x1b[0m\thttp.log.access\thandled request\t" +
+		`{"request": {"remote_ip": "203.0.113.10", "method": "GET", "uri": "/a", "headers": {"User-Agent": ["curl/8"]}}, "status": 404}`, curl},
+	{"Traefik with few fields", `{"ClientHost":"203.0.113.10","OriginStatus":404,"RequestPath":"/a","time":"2026-03-10T09:00:00Z"}`, basic + " bare"},
 	{"Caddy's own messages", `{"level":"info","ts":1773133200.1,"msg":"serving"}`, refusal},
 	{"Traefik", traefikJSON, `2001:db8::1 404 GET "/a?b&c" agent="curl/8" host="shop.example" xff="198.51.100.20"`},
 	{"Traefik text", plain + ` 7 "web@docker" "http://10.0.0.2:80" 3ms`, curl},
@@ -158,6 +189,7 @@ var samples = []struct{ name, line, want string }{
 	{"Traefik's forged chain", `1.1.1.1 - x, ` + plain + ` 7 "-" "-" 0ms`, refusal},
 
 	{"HAProxy", "Mar 10 09:00:01 lb haproxy[9]: 203.0.113.10:4711" + haproxyTime + haproxyCounts + `"GET /a HTTP/1.1"`, basic + " bare"},
+	{"HAProxy's tag alone", "haproxy[9]: 203.0.113.10:4711" + haproxyTime + haproxyCounts + `"GET /a HTTP/1.1"`, basic + " bare"},
 	{"HAProxy IPv6", "2001:db8::1:80" + haproxyTime + haproxyCounts + `"<BADREQ>"`, `2001:db8::1 404  "<BADREQ>" bare`},
 	{"HAProxy HTTP/2", "203.0.113.10:1" + haproxyTime + haproxyCounts + `"GET https://a.example/a HTTP/2.0" 0/0/0/0/0 a.example/TLSv1.3/X`, basic + ` host="a.example" bare`},
 	{"HAProxy captures", "203.0.113.10:1" + haproxyTime + haproxyCounts + `{1.1.1.1|a.example|curl/8 #22#7C 200} {text/html} "GET /a HTTP/1.1"`,
@@ -169,6 +201,7 @@ var samples = []struct{ name, line, want string }{
 	{"error log", `2026/03/10 09:00:00 [error] 1#1: *1 open() failed, client: 203.0.113.10, request: "GET /a HTTP/1.1"`, refusal},
 	{"error log with a forged line", `2026/03/10 09:00:00 [error] 1#1: *1 open() failed, request: "GET /x: ` + plain, refusal},
 	{"host name for an address", "a.example - 1.1.1.1 " + at + tail, refusal},
+	{"host name, and a user like an identity", "a.example - 1.1.1.1 - x " + at + tail, refusal},
 	{"no such address", "203.0.113.256 - - " + at + tail, refusal},
 	{"no such day", "203.0.113.10 - - [30/Feb/2026:09:00:00 +0000]" + tail, refusal},
 	{"no status", "203.0.113.10 - - " + at + ` "GET /a HTTP/1.1" - 1 "-" " 200 "`, refusal},
@@ -267,7 +300,8 @@ func TestProxiesAreToldFromOtherPeers(t *testing.T) {
 		"127.0.0.1 - - " + at + ` "GET /shop HTTP/1.0" 200 1`:              "",
 	} {
 		var r Record
-		if !NewParser(nil).Parse([]byte(line), &r) || r.ForwardsForAnother() != (want == "forwards") || r.FromLocalTool() != (want == "local") {
+		parsed := NewParser(nil).Parse([]byte(line), &r)
+		if _, forwards := r.ForwardsFor(); !parsed || forwards != (want == "forwards") || r.FromLocalTool() != (want == "local") {
 			t.Errorf("%s: want %q", line, want)
 		}
 	}

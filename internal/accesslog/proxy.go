@@ -25,9 +25,9 @@ func cutLastHop(chain []byte) (hop netip.Addr, before []byte, ok bool) {
 	return hop, chain[:max(comma, 0)], ok
 }
 
-// ForwardsForAnother reports whether the peer acts like a proxy: it was served, and it names a client.
-// Where the server has restored the client's address, the peer is in its own chain.
-func (r *Record) ForwardsForAnother() (forwards bool) {
+// ForwardsFor returns the client that the peer names, if it acts like a proxy and was served. Where
+// the server has restored the client's address, the peer is in its own chain.
+func (r *Record) ForwardsFor() (client netip.Addr, forwards bool) {
 	const firstError = 400
 	for chain := r.Forwarded; len(chain) > 0 && r.Status < firstError; {
 		hop, before, ok := cutLastHop(chain)
@@ -35,11 +35,11 @@ func (r *Record) ForwardsForAnother() (forwards bool) {
 			break
 		}
 		if hop == r.Peer {
-			return false
+			return netip.Addr{}, false
 		}
-		forwards, chain = true, before
+		client, chain = hop, before
 	}
-	return forwards
+	return client, client.IsValid()
 }
 
 // FromLocalTool reports whether the host itself made the request, as a health check or Apache's

@@ -40,13 +40,18 @@ func (p *Parser) template(line []byte, r *Record) outcome {
 	if p.format.lead == "" && p.format.steps[0].role == roleHost {
 		first, second = message, line
 	}
-	result := p.layOver(first)
+	result := p.layOver(p.format, first)
 	if result == misfit && len(message) < len(line) {
-		result = p.layOver(second)
+		result = p.layOver(p.format, second)
 	}
 	if result != fit {
 		return result
 	}
+	return p.readMatch(r)
+}
+
+// readMatch fills r from the line that layOver has fitted.
+func (p *Parser) readMatch(r *Record) outcome {
 	m := &p.matching
 	p.fields.ranks = [roleCount]uint8{}
 	for i := range m.steps {
@@ -69,8 +74,8 @@ func (p *Parser) template(line []byte, r *Record) outcome {
 
 // layOver finds each field's place. Where a client could shift a guarded field by imitating the
 // separators, it looks from both sides and takes the line only if both readings agree.
-func (p *Parser) layOver(line []byte) outcome {
-	f, m := p.format, &p.matching
+func (p *Parser) layOver(f *Format, line []byte) outcome {
+	m := &p.matching
 	if !hasPrefix(line, f.lead) {
 		return misfit
 	}

@@ -140,8 +140,11 @@ func (a *Analyzer) judge(o *Observation, b *Batch) {
 	r := &o.Record
 	o.Client = r.Peer
 	if len(r.Forwarded) > 0 {
-		if o.Client = accesslog.ClientAddr(r, a.isProxy); o.Client == r.Peer && r.ForwardsForAnother() {
-			b.Untrusted, b.UntrustedPeer = b.Untrusted+1, r.Peer
+		if o.Client = accesslog.ClientAddr(r, a.isProxy); o.Client == r.Peer {
+			// Some formats have the server's own address where others have the chain.
+			if client, forwards := r.ForwardsFor(); forwards && !a.rules.NeverBlock.Contains(client) {
+				b.Untrusted, b.UntrustedPeer = b.Untrusted+1, r.Peer
+			}
 		}
 	}
 	o.Claim, o.Policy, o.Refused = a.claims.Claim(r.Agent), nil, false
