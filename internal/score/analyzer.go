@@ -216,7 +216,7 @@ func (a *Analyzer) agentTraits(r *accesslog.Record) trait {
 
 func (a *Analyzer) isRobot(agent []byte) bool {
 	const longestRealAgent = 512
-	known, place := a.robots.Get(agent, 0)
+	known, key := a.robots.Get(agent, 0)
 	if known != nil {
 		return *known
 	}
@@ -225,6 +225,6 @@ func (a *Analyzer) isRobot(agent []byte) bool {
 		a.lowered[i] = lower(c)
 	}
 	robot := containsAny(a.lowered, robotWords)
-	a.robots.Put(place, agent, robot)
+	a.robots.Put(key, robot)
 	return robot
 }
