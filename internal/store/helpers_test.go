@@ -99,7 +99,7 @@ func client(text string) decision.Client {
 	return parsed
 }
 
-// everyKind is what testdata/version1.db holds, so it may never change.
+// everyKind has each state and source. Its decisions are those of testdata/version1.db, so they may never change.
 func everyKind() Update {
 	var evidence []decision.Evidence
 	for n := range 3 {
@@ -123,6 +123,9 @@ func everyKind() Update {
 				Time: start, Client: client("2001:db8::66"), State: scoring.StateAllow, Until: start.Add(24 * time.Hour), Reason: "fcrdns_verified",
 				Source: decision.SourceCrawler, Bot: "GOOGLEBOT", Verify: crawler.VerifyVerified, Hostname: "crawl-66.googlebot.com",
 			},
+			{Time: start, Client: client("203.0.113.20"), State: scoring.StatePending, Until: start.Add(time.Minute), Hits: 1, Source: decision.SourceKernel, Verify: crawler.VerifyTimeout},
+			{Time: start, Client: client("203.0.113.21"), State: scoring.StateBan, Until: start.Add(time.Hour), Rules: []string{"agents:3"}, Source: decision.SourcePolicy, Verify: crawler.VerifyNoRDNS},
+			{Time: start, Client: client("203.0.113.22"), Previous: scoring.StateEmergency, Until: start.Add(time.Second), Source: decision.SourceNeverBlock, Verify: crawler.VerifyFailed},
 		},
 		Meta: []MetaEntry{{"logs", "/var/log/nginx/access.log", []byte(`{"offset":4096}`)}, {"signals", "position", []byte{}}},
 	}

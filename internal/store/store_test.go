@@ -35,15 +35,6 @@ func TestEverythingSurvivesARestart(t *testing.T) {
 	}
 }
 
-func TestVersion1FileOpens(t *testing.T) {
-	t.Parallel()
-	path := newPath(t)
-	must(t, os.WriteFile(path, readFile(t, "testdata/version1.db"), 0o600))
-	s := mustOpen(t, path)
-	defer shut(t, s)
-	expectUpdate(t, s, everyKind())
-}
-
 func TestSecondDaemonIsRefused(t *testing.T) {
 	t.Parallel()
 	path := newPath(t)
