@@ -135,13 +135,15 @@ func BenchmarkAMillionBans(b *testing.B) {
 		next := nstest.ManyAddresses(bans + started).String()
 		began := time.Now()
 		r.start()
-		r.expectProtection(next)
-		b.ReportMetric(time.Since(began).Seconds(), "first-new-ban-s")
+		r.appendTo("access.log", scanLines(next))
+		nstest.Eventually(b, "a new ban", func() bool { return r.standing(next).Until.After(began.Add(time.Hour)) })
+		b.ReportMetric(time.Since(began).Seconds(), "first-decision-s")
 		r.awaitRestored()
 		b.ReportMetric(time.Since(began).Seconds(), "restored-s")
-		for n := 0; n < bans; n += bans/20 - 1 {
-			if addr := nstest.ManyAddresses(n).String(); !r.Server.InSet("http_bot_ban", addr) {
-				b.Errorf("%s is not in the kernel", addr)
+		// Packets tell, because nft reads a whole set to find one element.
+		for _, n := range []int{0, bans / 3, bans / 2, bans - 1, bans + started, 2 * bans} {
+			if addr, banned := nstest.ManyAddresses(n).String(), n < 2*bans; r.Dropped(addr, r.Server.Port(80)) != banned {
+				b.Errorf("%s is dropped: %t", addr, !banned)
 			}
 		}
 		b.ReportMetric(r.peakMB(), "peak-MB")

@@ -39,7 +39,7 @@ func (h *Host) Set(name string) map[string]time.Duration {
 	return elements
 }
 
-// InSet reports whether one of botguard's sets holds addr. It is quick for a set of any size.
+// InSet reports whether one of botguard's sets holds addr. nft reads the whole set to tell.
 func (h *Host) InSet(name, addr string) bool {
 	h.t.Helper()
 	_, _, status := h.Exec(exec.Command(Program(h.t, "nft"), "get", "element", "inet", "botguard", name, "{", addr, "}"))
