@@ -1,6 +1,7 @@
 package core
 
 import (
+	"fmt"
 	"net/netip"
 	"testing"
 	"time"
@@ -175,8 +176,11 @@ func TestAnOfficeIsNotBannedForAMomentWithoutStanding(t *testing.T) {
 		r.browse(client)
 		r.flood(client)
 	}
-	for r.engine.InGoodStanding(netip.MustParseAddr(client), r.logNow()) {
-		r.get(client, "/missing", browser)
+	for miss := 0; r.engine.InGoodStanding(netip.MustParseAddr(client), r.logNow()); miss++ {
+		if miss == 100 {
+			t.Fatal("misses do not cost the client its standing")
+		}
+		r.get(client, fmt.Sprint("/missing-", miss), browser)
 	}
 	r.flood(client)
 	r.expectState(client, scoring.StateGrey)
