@@ -55,6 +55,25 @@ func (l *listRules) host(check listCheck, addr netip.Addr, name string) *Verdict
 	return listVerdict(match, Allow)
 }
 
+// anyHost is host for a verdict that no name could change, or else nil.
+func (l *listRules) anyHost(addr netip.Addr) *Verdict {
+	nameless, named := l.host(l.store.Peek, addr, ""), l.host(l.store.Peek, addr, "0.invalid")
+	list := l.store.View().List(hostsList)
+	if nameless == nil || named == nil || *named != *nameless || list == nil || nameless.File != filepath.Join(listsFolder, hostsList) {
+		return nil
+	}
+	for number, rule := range list.Rules() {
+		_, jumps := rule.Jump()
+		onAddress := strings.HasPrefix(rule.Expression(), ";") && !strings.Contains(rule.Expression(), "|")
+		if number == nameless.Line {
+			return l.host(l.store.Check, addr, "")
+		} else if jumps || !onAddress && listAction(rule, Allow) != nameless.Action {
+			break
+		}
+	}
+	return nil
+}
+
 func (l *listRules) has(rule string) bool {
 	name, answer, _ := strings.Cut(rule, ":")
 	view := l.store.View()

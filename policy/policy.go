@@ -91,6 +91,12 @@ func (p *Policy) Hostname(addr netip.Addr, confirmedName string) *Verdict {
 	return p.connections.client(addr, byName)
 }
 
+// Unresolved judges a client whose name DNS has failed to give, by the rules that hold whatever
+// that name is. Settle the result.
+func (p *Policy) Unresolved(addr netip.Addr) *Verdict {
+	return p.connections.client(addr, p.lists.anyHost(addr))
+}
+
 // Has reports whether the rule that a Verdict.Rule names still stands behind its decisions.
 func (p *Policy) Has(rule string) bool {
 	return slices.ContainsFunc(p.names[rule], func(r namedRule) bool { return r.life.stands() }) || p.lists.has(rule)

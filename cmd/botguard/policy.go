@@ -35,7 +35,7 @@ func policyCommand(a *app) *cobra.Command {
 func policyTestCommand(a *app) *cobra.Command {
 	var question policytrial.Question
 	cmd := &cobra.Command{
-		Use:   "test [ADDRESS] [HOSTNAME] [REQUEST] [PORT]",
+		Use:   "test [ADDRESS] [HOSTNAME] [REQUEST] [AGENT] [PORT]",
 		Short: "Show the verdict on a client or a request, and the rule that gives it",
 		Long: "Show the verdict on a client or a request, and the rule that gives it.\n" +
 			"It reads the saved files, so it can try a change before the reload. It looks up no name and changes nothing.\n" +
@@ -47,7 +47,7 @@ func policyTestCommand(a *app) *cobra.Command {
 				return wrongUsage(err)
 			}
 			if question == (policytrial.Question{}) {
-				return wrongUsage(errors.New("nothing to test; give an address, a host name, a request, a port or --agent"))
+				return wrongUsage(errors.New("nothing to test; give an address, a host name, a request, an agent or a port"))
 			}
 			rules, err := a.rules()
 			if err != nil {

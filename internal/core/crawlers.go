@@ -144,6 +144,7 @@ func (c *Core) Verified(result crawler.VerifyResult, now time.Time) {
 	if result.Status == crawler.VerifyTimeout {
 		if !k.answered() {
 			k.result = result
+			c.policyWithoutName(addr, k)
 		}
 		return
 	}

@@ -94,6 +94,17 @@ func (c *Core) policyOnName(addr netip.Addr, k *check) bool {
 	if k.named = verdict == nil; k.named {
 		return false
 	}
+	return c.enactOnName(addr, k, verdict)
+}
+
+// policyWithoutName keeps a dead resolver from switching off the hosts list's rules on addresses.
+func (c *Core) policyWithoutName(addr netip.Addr, k *check) {
+	if verdict := c.rules.Policy.Unresolved(addr).Settle(time.UnixMilli(c.now)); verdict != nil {
+		c.enactOnName(addr, k, verdict)
+	}
+}
+
+func (c *Core) enactOnName(addr netip.Addr, k *check, verdict *policy.Verdict) bool {
 	if state := c.ledger.stateOf(addr, c.now); state == policyStates[verdict.Action] {
 		return state != scoring.StateGrey
 	}

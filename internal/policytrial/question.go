@@ -28,6 +28,8 @@ var (
 	looksLikeAddress = regexp.MustCompile(`^([\d.]+|[[:xdigit:].]*:[[:xdigit:]:.]*)(/\d+)?$`)
 	looksLikeRequest = regexp.MustCompile(`(?s)^(?:([A-Za-z-]+) +)?((?:/|(?i:https?)://).*?)(?: HTTP/[\d.]+)?$`)
 	looksLikeName    = regexp.MustCompile(`^[\w-]+(\.[\w-]+)+\.?$`)
+	// looksLikeSlip is a method alone, or a site without its scheme. Anything else is an agent.
+	looksLikeSlip = regexp.MustCompile(`^([A-Z]*|[\w-]+(\.[\w-]+)+[:/]\S*)$`)
 )
 
 // Add takes facts whose form shows what they are.
@@ -43,8 +45,10 @@ func (q *Question) Add(facts ...string) error {
 			field = &q.Request
 		case looksLikeName.MatchString(fact):
 			field = &q.Hostname
+		case looksLikeSlip.MatchString(fact):
+			return fmt.Errorf("%q is not a whole request; write 'GET /path' in quotes, or https://example.com/path, or an agent after --agent", fact)
 		default:
-			return fmt.Errorf("%q is not an address, a host name, a request or a port; write 'GET /path' in quotes, and an agent after --agent", fact)
+			field, q.HasAgent = &q.Agent, true
 		}
 		if *field != "" {
 			return fmt.Errorf("%q and %q are of one kind; test one at a time", *field, fact)
