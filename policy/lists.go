@@ -215,6 +215,8 @@ func doubtAbout(rule *regexlist.Line, allowing Action) string {
 		return "decides nothing; the names that decide are allow, grey, ban and deny"
 	case action != None && strings.Contains(expression, " # "):
 		return "has # in its expression; a comment needs a line of its own"
+	case expression != strings.TrimRightFunc(expression, unicode.IsSpace):
+		return "ends in a space, which must match too; remove it, or write [ ] if it is meant"
 	case action == Allow && strings.ContainsFunc(expression, unicode.IsLetter) && !strings.ContainsAny(expression, ";:$"):
 		return "allows any name that contains this, which anyone can give their own machine; put ; after the domain"
 	}

@@ -262,6 +262,7 @@ func TestWarnings(t *testing.T) {
 		{"lists/agents", ":block:sqlmap\n", "decides nothing"},
 		{"lists/agents", ":ban:sqlmap # a scanner\n", "a comment needs a line of its own"},
 		{"lists/agents", ":>.tools:x\n", "agents.tools, which does not exist"},
+		{"lists/agents", ":ban:sqlmap \n", "ends in a space"},
 		{"lists/Agents.txt", ":ban:sqlmap\n", "name it agents"},
 		{"lists/hosts", ":grey:.\n", everyClient},
 		{"lists/hosts", ":allow:google.com\n", "put ; after the domain"},
