@@ -22,6 +22,7 @@ func memoryBudget(h *host) (task, error) {
 	adjust()
 	return func(ctx context.Context) error {
 		debug.FreeOSMemory() // what compiling the rules left behind
+		unmapStartupPages()
 		for tick := time.Tick(2 * time.Second); ; adjust() {
 			select {
 			case <-ctx.Done():
