@@ -66,12 +66,14 @@ const (
 
 // report fills a report and gives it to the core. It returns how many suspects there are.
 func (g *guard) report(ctx context.Context, report core.KernelReport, with extras) int {
-	reader, count := SuspectReader{table: g.kernel.table}, with&withConnections != 0
+	reader := SuspectReader{table: g.kernel.table}
 	var suspectsErr, hitsErr, countErr error
 	report.Suspects, suspectsErr = reader.ReadSuspects(ctx)
 	if with&withHits != 0 {
 		report.Hits, hitsErr = g.kernel.table.TakeHits()
 	}
+	// Whoever is still over its rate may be piling connections up, and should not get a whole interval for it.
+	count := with&withConnections != 0 || len(report.Hits) > 0
 	if count {
 		var fill float64
 		report.Connections, fill, countErr = g.kernel.table.Connections()
