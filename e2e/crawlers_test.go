@@ -10,6 +10,7 @@ import (
 const (
 	googlebot, forger, lookalike = "198.51.100.1", "198.51.100.2", "198.51.100.3"
 	tenant, nameless, ahrefs     = "198.51.100.4", "198.51.100.5", "198.51.100.6"
+	bytespider                   = "198.51.100.7"
 )
 
 func (r *rig) crawlerNames() {
@@ -19,6 +20,7 @@ func (r *rig) crawlerNames() {
 		nstest.HostRecord("crawl-3.evilgooglebot.com", lookalike),
 		nstest.HostRecord("4.100.51.198.bc.googleusercontent.com", tenant),
 		nstest.HostRecord("proxy-6.ahrefs.net", ahrefs),
+		nstest.PTRRecord("bytespider-7.crawl.bytedance.com", bytespider),
 	)
 }
 
@@ -73,6 +75,7 @@ func TestSuspectsAreJudgedByTheirNames(t *testing.T) {
 	steps := map[string]string{
 		googlebot: "allow fcrdns_verified", ahrefs: "ban denied_bot_AHREFSBOT", nameless: "grey no_rdns",
 		forger: "grey fcrdns_failed", lookalike: "grey fcrdns_failed", tenant: "grey fcrdns_failed",
+		bytespider: "ban denied_bot_BYTESPIDER",
 	}
 	for addr := range steps {
 		r.burst(addr)

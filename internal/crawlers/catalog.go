@@ -41,6 +41,7 @@ var catalog = []identity{
 	{name: "CCBOT", domains: []string{"crawl.commoncrawl.org"}},
 	{name: "AHREFSBOT", domains: []string{"ahrefs.com", "ahrefs.net"}},
 	{name: "PETALBOT", domains: []string{"petalsearch.com"}},
+	{name: "BYTESPIDER", domains: []string{"crawl.bytedance.com"}},
 	{name: "AMAZONBOT", domains: []string{"crawl.amazonbot.amazon"}},
 }
 
