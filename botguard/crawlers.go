@@ -1,6 +1,8 @@
 package botguard
 
 import (
+	"cmp"
+
 	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/crawlers"
@@ -38,12 +40,13 @@ type (
 )
 
 // NewFCrDNSVerifier returns a verifier of the allowed crawlers, which does nothing until Start.
+// A nil cfg stands for DefaultConfig, here and for NewClassifier.
 func NewFCrDNSVerifier(cfg *Config, allowedBots []BotConfig) *FCrDNSVerifier {
-	return core.NewVerifier(cfg, allowedBots)
+	return core.NewVerifier(cmp.Or(cfg, DefaultConfig()), allowedBots)
 }
 
 // NewClassifier reads the crawler lists that cfg names. The verifier, which may be nil, is asked
 // about each new suspect.
 func NewClassifier(cfg *Config, verifier *FCrDNSVerifier) (*Classifier, error) {
-	return core.NewClassifier(cfg, verifier)
+	return core.NewClassifier(cmp.Or(cfg, DefaultConfig()), verifier)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -24,8 +25,9 @@ type Enforcer struct {
 	never  atomic.Pointer[neverblock.List]
 }
 
-// NewEnforcer returns an enforcer that takes each state's time from config. It never blocks private
-// networks, CDN edges, or the addresses and gateways that the host has now.
+// NewEnforcer returns an enforcer that takes each state's time from config, or else from
+// DefaultConfig. It never blocks private networks, CDN edges, or the addresses and gateways that the
+// host has now.
 func NewEnforcer(queue *opqueue.OpQueue, config *Config) *Enforcer {
 	e := &Enforcer{queue: queue, config: cmp.Or(config, DefaultConfig())}
 	host, _ := neverblock.HostAddresses() // without them, the built-in entries still hold
@@ -33,21 +35,34 @@ func NewEnforcer(queue *opqueue.OpQueue, config *Config) *Enforcer {
 	return e
 }
 
-// Apply moves an address from one state's set to another's, in one transaction. Except for an
-// allow, an IPv6 address stands for its prefix.
+// Apply moves an address from one state's set to another's, and it is never in neither. Except for
+// an allow, an IPv6 address stands for its prefix.
 func (e *Enforcer) Apply(ip netip.Addr, oldState, newState IPState, reason string) error {
-	if e.queue == nil || !ip.IsValid() {
-		return fmt.Errorf("cannot set %s to %s (%s): it takes a queue and a valid address", ip, newState, reason)
+	if err := e.check(ip, oldState, newState); err != nil {
+		return fmt.Errorf("cannot set %s to %s (%s): %w", ip, newState, reason, err)
 	}
-	from, to := e.clientIn(ip, oldState), e.clientIn(ip, newState)
 	if newState == StateUnknown {
 		return e.Remove(ip, oldState)
 	}
-	moves := []Decision{{Client: to, Previous: oldState, State: newState, Until: time.Now().Add(core.TTL(e.config, newState)), Reason: reason}}
-	if oldState == StateAllow && from != to {
-		moves = append(moves, Decision{Client: from, Previous: oldState})
+	ttl := cmp.Or(max(core.TTL(e.config, newState), 0), core.TTL(DefaultConfig(), newState))
+	move := Decision{Client: e.clientIn(ip, newState), Previous: oldState, State: newState, Until: time.Now().Add(ttl), Reason: reason}
+	if err := e.enforce([]Decision{move}); err != nil || e.clientIn(ip, oldState) == move.Client {
+		return err
 	}
-	return e.enforce(moves)
+	return e.Remove(ip, oldState)
+}
+
+// check finds what the queue would misread. To it, a state with no set means out of every set.
+func (e *Enforcer) check(ip netip.Addr, states ...IPState) error {
+	switch {
+	case e.queue == nil:
+		return errors.New("the enforcer has no queue")
+	case !ip.IsValid():
+		return errors.New("that is no address")
+	case slices.Min(states) < StateUnknown || slices.Max(states) > StateEmergency:
+		return errors.New("there is no such state")
+	}
+	return nil
 }
 
 // ApplyEmergency adds an address to the emergency set, and leaves it in any other.
@@ -60,8 +75,8 @@ func (e *Enforcer) Remove(ip netip.Addr, state IPState) error {
 	if state == StateUnknown {
 		return nil
 	}
-	if e.queue == nil || !ip.IsValid() {
-		return fmt.Errorf("cannot take %s out of %s: it takes a queue and a valid address", ip, state)
+	if err := e.check(ip, state); err != nil {
+		return fmt.Errorf("cannot take %s out of %s: %w", ip, state, err)
 	}
 	return e.queue.Enqueue(nft.Change{Client: e.clientIn(ip, state).Prefix, From: kernelSets[state].Mask()})
 }

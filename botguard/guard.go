@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"path/filepath"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -117,9 +117,6 @@ func (g *guard) running() bool {
 }
 
 func (g *guard) start(ctx context.Context, queue *opqueue.OpQueue) (err error) {
-	if g.started.Load() {
-		return errors.New("botguard: Start was called twice")
-	}
 	if g.kernel, err = openKernel(g, queue); err != nil {
 		return err
 	}
@@ -147,8 +144,7 @@ func (g *guard) restore() (err error) {
 	rules, now := g.Rules(), time.Now()
 	path := rules.Settings.Places.StateFile()
 	if g.observing {
-		// What was only observed must not be enforced when the operator switches over.
-		path = filepath.Join(filepath.Dir(path), "observe.db")
+		path = rules.Settings.Places.ObservedStateFile()
 	}
 	var setAside string
 	if g.store, setAside, err = store.Open(path); err != nil {
@@ -169,7 +165,7 @@ func (g *guard) restore() (err error) {
 		return errors.Join(err, g.store.Close())
 	}
 	g.core.SetRules(rules, now)
-	g.settle(nil)
+	g.settle(g.endObservation())
 	g.kernel.resync()
 
 	mode := "protecting"
@@ -181,6 +177,18 @@ func (g *guard) restore() (err error) {
 		g.options.Version, mode, rules.Settings.Ports, counts[StateBan]+counts[StateEmergency]))
 	g.logWarnings(rules)
 	return nil
+}
+
+// endObservation drops the state of an earlier run that only observed, and returns the log positions
+// to delete with it. What that run read must not be read again, and enforced.
+func (g *guard) endObservation() (positions []store.MetaEntry) {
+	if g.observing || os.Remove(g.Rules().Settings.Places.ObservedStateFile()) != nil {
+		return nil
+	}
+	for key := range g.store.Meta(logsBucket) {
+		positions = append(positions, store.MetaEntry{Bucket: logsBucket, Key: key})
+	}
+	return positions
 }
 
 // run runs every task until ctx ends. Those that take what the core decided end after it.

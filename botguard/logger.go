@@ -127,12 +127,15 @@ func (l *Logger) problem() string {
 	return ""
 }
 
-// Close writes what waits and closes both files. Later lines are not written.
+// Close writes what waits and closes both files. It reports lines that could not be written. Later
+// lines are not written.
 func (l *Logger) Close() error {
 	l.flush()
 	l.fileMu.Lock()
 	defer l.fileMu.Unlock()
-	return errors.Join(l.mainFile.close(), l.decisionsFile.close())
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return errors.Join(l.failure, l.mainFile.close(), l.decisionsFile.close())
 }
 
 // logFile appends to whichever file has its path.

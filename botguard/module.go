@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/netip"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -57,12 +58,13 @@ type Options struct {
 	Console io.Writer
 }
 
-// Module is the bot guard. Call Init, Start and Stop in that order, once each; the other methods
-// are safe at any time.
+// Module is the bot guard. Call Init, Start and Stop in that order, and begin with Init again to
+// restart it. It is safe for concurrent use.
 type Module struct {
-	options Options
-	queue   atomic.Pointer[opqueue.OpQueue]
-	guard   atomic.Pointer[guard]
+	options   Options
+	lifecycle sync.Mutex
+	queue     atomic.Pointer[opqueue.OpQueue]
+	guard     atomic.Pointer[guard]
 }
 
 var _ module.Module = (*Module)(nil)
@@ -78,6 +80,13 @@ func (m *Module) Name() string { return ModuleName }
 
 // Init reads and checks the settings, crawler lists, profiles and policy. The bus may be nil.
 func (m *Module) Init(bus *eventbus.Bus) error {
+	m.lifecycle.Lock()
+	defer m.lifecycle.Unlock()
+	if g := m.guard.Load(); g != nil && g.running() {
+		return errors.New("botguard: Init while running; call Stop first")
+	} else if g != nil {
+		_ = g.stop() // its context has ended, and it may still hold the store
+	}
 	g, err := newGuard(m.options, bus)
 	if err != nil {
 		return err
@@ -93,18 +102,27 @@ func (m *Module) InitEnforcer(queue *opqueue.OpQueue) { m.queue.Store(queue) }
 // Start builds the ruleset, restores the saved decisions and returns once the module is judging. It
 // does nothing if the settings switch the module off.
 func (m *Module) Start(ctx context.Context) error {
+	m.lifecycle.Lock()
+	defer m.lifecycle.Unlock()
 	g := m.guard.Load()
-	if g == nil {
+	switch {
+	case g == nil:
 		return errors.New("botguard: Start before Init")
-	}
-	if !g.Rules().Settings.Enabled {
+	case g.running():
+		return errors.New("botguard: Start while running")
+	case g.started.Load():
+		return errors.New("botguard: Start after Stop; call Init again first")
+	case !g.Rules().Settings.Enabled:
 		return nil
 	}
 	return g.start(ctx, m.queue.Load())
 }
 
-// Stop ends the module's work and saves its state. The ruleset stays in the kernel.
+// Stop ends the module's work and saves its state. The ruleset stays in the kernel. It does nothing
+// if the module is not running.
 func (m *Module) Stop() error {
+	m.lifecycle.Lock()
+	defer m.lifecycle.Unlock()
 	if g := m.guard.Load(); g != nil {
 		return g.stop()
 	}

@@ -3,6 +3,7 @@ package botguard_test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -74,6 +75,18 @@ func TestEnforcerMovesClientsBetweenTheKernelsSets(t *testing.T) {
 	expect(enforcer.Remove(v4, botguard.StateBan), v4, "")
 	expect(enforcer.Apply(v6, botguard.StateUnknown, botguard.StateAllow, "test"), v6, "allow 2001:db8:1:2::9 24h0m0s")
 	expect(enforcer.Apply(v6, botguard.StateAllow, botguard.StateBan, "test"), v6, "ban 2001:db8:1:2:: 96h0m0s")
+	expect(enforcer.Apply(v6, botguard.StateBan, botguard.StateAllow, "test"), v6, "allow 2001:db8:1:2::9 24h0m0s")
+
+	// Calls that share a batch do what they would do one by one.
+	ban := func() error { return enforcer.Apply(v4, botguard.StateUnknown, botguard.StateBan, "test") }
+	expect(errors.Join(ban(), enforcer.ApplyEmergency(v4, "test"), enforcer.Remove(v4, botguard.StateBan)), v4, "emergency 203.0.113.10 30m0s")
+	expect(errors.Join(ban(), enforcer.ApplyEmergency(v4, "test"), enforcer.Remove(v4, botguard.StateEmergency)), v4, "ban 203.0.113.10 96h0m0s")
+	expect(errors.Join(ban(), enforcer.Remove(v4, botguard.StateGrey)), v4, "ban 203.0.113.10 96h0m0s")
+	if enforcer.Apply(v4, botguard.StateUnknown, 99, "test") == nil || enforcer.Remove(v4, -1) == nil {
+		t.Error("a state that does not exist was taken")
+	}
+	expect(botguard.NewEnforcer(queue, &botguard.Config{}).Apply(v4, botguard.StateBan, botguard.StateGrey, "test"), v4, "grey 203.0.113.10 30m0s")
+	expect(enforcer.Apply(v4, botguard.StateGrey, botguard.StateUnknown, "test"), v4, "")
 
 	for _, never := range []string{"127.0.0.1", "::ffff:10.0.0.1", "104.16.0.1"} {
 		if err := enforcer.ApplyEmergency(netip.MustParseAddr(never), "test"); err == nil {

@@ -62,6 +62,9 @@ func (g *guard) Reload(ctx context.Context) (control.Reloaded, error) {
 	nudge(g.newPolicy)
 	nudge(g.newInterval)
 	g.logWarnings(rules)
+	if err := g.installRuleset(); err != nil {
+		return control.Reloaded{}, err
+	}
 	g.Log(levelInfo, "settings reloaded")
 	return control.Reloaded{Warnings: core.Sentences(rules.Warnings)}, g.waitForKernel(ctx)
 }
@@ -78,29 +81,33 @@ func (g *guard) logWarnings(rules *core.Rules) {
 	}
 }
 
-// putInForce swaps the rules everywhere. The caller holds g.reloading.
+// putInForce swaps the rules of the core and the enforcer. The caller holds g.reloading.
 func (g *guard) putInForce(ctx context.Context, rules *core.Rules) error {
 	rules = rules.OnHost(g.hostAddresses)
-	err := g.do(ctx, func(c *core.Core, now time.Time) {
+	return g.do(ctx, func(c *core.Core, now time.Time) {
 		g.rules.Store(rules)
 		g.kernel.adopt(rules)
 		c.SetRules(rules, now)
 	})
-	if err != nil {
+}
+
+// installRuleset brings the kernel's rules in line with those in force.
+func (g *guard) installRuleset() error {
+	if err := g.kernel.install(); err != nil {
+		err = fmt.Errorf("the new settings are in force, but the kernel still has the old rules: %w; reload to try again", err)
+		g.setProblem("ruleset", err.Error())
 		return err
 	}
-	return g.kernel.install()
+	g.setProblem("ruleset", "")
+	return nil
 }
 
 // refresh puts the same files in force again, after the host or the policy has changed by itself.
 func (g *guard) refresh(ctx context.Context, changed func() bool) {
 	g.reloading.Lock()
 	defer g.reloading.Unlock()
-	if !changed() {
-		return
-	}
-	if err := g.putInForce(ctx, g.Rules()); err != nil && ctx.Err() == nil {
-		g.Log(levelError, err.Error())
+	if changed() && g.putInForce(ctx, g.Rules()) == nil {
+		_ = g.installRuleset() // the status and the log have it
 	}
 }
 

@@ -116,7 +116,7 @@ func (q *OpQueue) put(change nft.Change) {
 	number, known := q.newest[change.Client]
 	if known {
 		earlier := &q.waiting[number-q.written]
-		change.From |= earlier.From | earlier.Sets()
+		change = merge(earlier, change)
 		if number >= q.frozen {
 			*earlier = change
 			q.stats.Coalesced++

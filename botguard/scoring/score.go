@@ -1,6 +1,7 @@
 package scoring
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -44,7 +45,7 @@ func NewIPScore(ip netip.Addr) *IPScore {
 func (s *IPScore) AddSignal(sig Signal) {
 	s.TotalScore += sig.Score
 	s.HighWaterMark = max(s.HighWaterMark, s.TotalScore)
-	if len(s.Signals) == 0 || sig.Timestamp.After(s.LastSeen) {
+	if len(s.Signals) == 0 && !sig.Timestamp.IsZero() || sig.Timestamp.After(s.LastSeen) {
 		s.LastSeen = sig.Timestamp
 	}
 	if len(s.Signals) >= maxSignals {
@@ -61,7 +62,7 @@ func (s *IPScore) AddSignal(sig Signal) {
 		s.GroupScores = map[profiles.RuleGroup]int{}
 	}
 	s.RuleHits[sig.Rule.ID]++
-	s.GroupScores[sig.Rule.Group] += sig.Score
+	s.GroupScores[cmp.Or(sig.Rule.Group, profiles.GroupGeneric)] += sig.Score
 }
 
 // ScoringResult is what one request or signal did to a client.

@@ -51,6 +51,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
+	signal.Ignore(syscall.SIGPIPE) // a console that has gone must not end the protection
 
 	guard := botguard.NewWith(botguard.Options(options))
 	around := &surroundings{module: guard}

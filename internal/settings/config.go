@@ -95,7 +95,7 @@ var setName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]{0,47}$`)
 func (s *Settings) guardKeys() []key {
 	const many = 10_000_000
 	return []key{
-		boolKey("HTTP_BOTGUARD_ENABLED", &s.Enabled),
+		boolKey("HTTP_BOTGUARD_ENABLED", &s.Enabled).atStart(),
 		boolKey("HTTP_BOTGUARD_OBSERVE", &s.Observe).atStart(),
 		portsKey("HTTP_BOTGUARD_PORTS", &s.Ports),
 		prefixesKey("HTTP_BOTGUARD_NEVER_BLOCK", &s.NeverBlock),

@@ -55,6 +55,9 @@ func (p Places) RangesDir() string { return filepath.Join(p.StateDir, "ranges") 
 // StateFile is the store.
 func (p Places) StateFile() string { return filepath.Join(p.StateDir, "state.db") }
 
+// ObservedStateFile is the store of a daemon that only observes.
+func (p Places) ObservedStateFile() string { return filepath.Join(p.StateDir, "observe.db") }
+
 // Socket is where commands reach the daemon.
 func (p Places) Socket() string { return filepath.Join(p.RunDir, "botguard.sock") }
 
