@@ -175,7 +175,7 @@ func TestOrdinaryLinesAllocateNothing(t *testing.T) {
 }
 
 // Whatever happens in whatever order: nothing restricts a never-block address, only an operator
-// frees a client early, and the decisions alone rebuild the ledger.
+// or a crawler check frees a client early, and the decisions alone rebuild the ledger.
 func TestInvariants(t *testing.T) {
 	r := newRig(t, nil)
 	never := []string{"10.0.0.1", "162.158.0.1", "::1"}
@@ -211,7 +211,7 @@ func TestInvariants(t *testing.T) {
 					if d.State.Blocked() {
 						freeFrom = d.Until
 					}
-					if freeFrom.Before(blockedUntil[d.Client]) && d.Source != decision.SourceManual && d.State != scoring.StateAllow {
+					if freeFrom.Before(blockedUntil[d.Client]) && d.Source != decision.SourceManual && d.State != scoring.StateAllow && d.Reason != reasonVerified {
 						t.Fatalf("a block until %v was cut short: %+v", blockedUntil[d.Client], d)
 					}
 					blockedUntil[d.Client] = freeFrom
