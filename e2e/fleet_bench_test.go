@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/decision"
@@ -46,7 +48,8 @@ func BenchmarkFleetBan(b *testing.B) {
 func BenchmarkFleetCatchUp(b *testing.B) {
 	const decisions = 100_000
 	n := nstest.New(b)
-	url := n.Server.Nats("").URL
+	server := n.Server.Nats("")
+	url := server.URL
 	origin := joinFleet(b, n, url, "origin")
 	order := core.Order{State: scoring.StateBan}
 	for number := range decisions {
@@ -73,6 +76,11 @@ func BenchmarkFleetCatchUp(b *testing.B) {
 		r.stop()
 		b.StartTimer()
 	}
+	js, err := jetstream.New(server.Connect())
+	origin.must(err)
+	stream, err := js.Stream(b.Context(), "BOTGUARD_DECISIONS")
+	origin.must(err)
+	b.ReportMetric(float64(stream.CachedInfo().State.Bytes)/decisions, "stored-B/decision")
 }
 
 // BenchmarkFleetSpread counts the requests that a ban takes on one host, and spread over ten.

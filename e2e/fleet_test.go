@@ -146,7 +146,21 @@ func TestAFleetJudgesAsOne(t *testing.T) {
 	last.awaitFleet("to overrule the ban", func(o fleet.Overview) bool { return o.Overruled == 1 })
 	awaitFleetSets(t, hosts[2:], []string{"240.2.0.1"}, []string{"240.1.0.1"})
 
-	shown := last.run("fleet") + last.run("fleet", "--json") + last.run("check", "--print") + last.read("botguard.log") + last.daemon.Output()
+	// A host's policy is its own: it bans nobody elsewhere, and it overrules what arrives.
+	const unwelcome, partner = "240.3.0.1", "240.4.0.1"
+	first.write("lists/agents", ":ban:^Harvester\n")
+	first.write("policy.d/partner.json", `{"enabled": true, "action": "allow", "operator": {"type": "simple", "operand": "source.ip", "data": "`+partner+`"}}`)
+	first.run("reload")
+	first.appendTo("access.log", logLine(time.Now(), unwelcome, "/", 200, "Harvester/2"))
+	first.awaitState(unwelcome, "ban")
+	first.run("unban", office) // whoever has this has all that the host sent before
+	last.scan(partner)
+	awaitFleetSets(t, hosts[1:], []string{"240.2.0.1", partner}, []string{"240.1.0.1"})
+	first.awaitFleet("to overrule the ban", func(o fleet.Overview) bool { return o.Overruled > 0 })
+	awaitFleetSets(t, hosts[:1], []string{"240.2.0.1", unwelcome}, []string{"240.1.0.1"})
+
+	shown := last.run("fleet") + last.run("fleet", "--json") + last.run("status", "--json") + last.run("check", "--print") + last.run("check", "--print", "--json") +
+		last.read("botguard.log") + last.daemon.Output()
 	if strings.Contains(shown, "s3cret") || !strings.Contains(shown, "web1 ") || !strings.Contains(shown, "this host") {
 		t.Errorf("want the hosts and no password in:\n%s", shown)
 	}

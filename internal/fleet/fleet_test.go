@@ -1,11 +1,15 @@
 package fleet
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
@@ -33,7 +37,9 @@ func TestDecisionsArriveWholeAndNothingEchoes(t *testing.T) {
 	policy, foreign, want := decide(2, scoring.StateBan), decide(3, scoring.StateBan), decide(4, scoring.StateEmergency)
 	policy.Source, foreign.Origin = decision.SourcePolicy, "c"
 	want.EmergencyUntil, want.Offences.Bans = want.Time.Add(time.Minute), 2
-	for _, d := range []decision.Decision{decide(1, scoring.StatePending), policy, foreign, want} {
+	spared := decide(0, scoring.StateUnknown)
+	spared.Source = decision.SourceNeverBlock
+	for _, d := range []decision.Decision{spared, decide(1, scoring.StatePending), policy, foreign, want} {
 		a.decide(d)
 	}
 	b.awaitState(4, scoring.StateEmergency)
@@ -43,7 +49,7 @@ func TestDecisionsArriveWholeAndNothingEchoes(t *testing.T) {
 	}
 	b.decide(decide(4, scoring.StateUnknown))
 	a.awaitState(4, scoring.StateUnknown)
-	for number := 1; number <= 3; number++ {
+	for number := range 4 {
 		if d := b.get(number); d.Client.IsValid() {
 			t.Errorf("b was told %+v", d)
 		}
@@ -203,25 +209,19 @@ func FuzzDecode(f *testing.F) {
 	})
 }
 
-// BenchmarkWireSize reports what the messages weigh, subjects included.
-func BenchmarkWireSize(b *testing.B) {
-	d, from := decide(0xabcdef, scoring.StateBan), sender{"web123.example.net", "abcdefgh"}
-	d.Offences.Bans = 1
-	requests := requestsMessage{envelope{version}, []request{{
-		Time: d.Time.Unix(), Client: d.Client.Addr(), Method: "GET", Target: []byte("/wp-content/plugins/shell/upload.php"),
-		Status: 404, Host: "www.example.org", Agent: nstest.BrowserAgent,
-	}}}
-	for b.Loop() {
-		for _, kind := range []struct {
-			unit, subject string
-			message       any
-		}{
-			{"B/decision", from.decisionSubject(d.Client), messageOf(&d)},
-			{"B/request", from.subject(requestRoot), requests},
-			{"B/heartbeat", from.subject(hostRoot), heartbeat{envelope: envelope{version}, Sequence: 1234567}},
-		} {
-			data, _ := json.Marshal(kind.message)
-			b.ReportMetric(float64(len(kind.subject)+len(data)), kind.unit)
-		}
+func TestInsistRepeatsOnlyWhatIsUnanswered(t *testing.T) {
+	for ignored, want := range map[int64]error{0: nil, 2: nil, 9: context.DeadlineExceeded} {
+		synctest.Test(t, func(t *testing.T) {
+			var asked atomic.Int64
+			_, err := insist(t.Context(), func(ctx context.Context) (bool, error) {
+				if asked.Add(1) <= ignored {
+					<-ctx.Done()
+				}
+				return true, ctx.Err()
+			})
+			if !errors.Is(err, want) || asked.Load() != min(ignored+1, 4) {
+				t.Errorf("with %d ignored: asked %d times, %v", ignored, asked.Load(), err)
+			}
+		})
 	}
 }

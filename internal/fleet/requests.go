@@ -45,6 +45,14 @@ type request struct {
 	SignedIn bool       `json:"signed_in,omitempty"` // the user's name stays on its host
 }
 
+func requestOf(client netip.Addr, r *accesslog.Record) request {
+	return request{
+		Time: r.Time, Client: client, Status: r.Status, SignedIn: len(r.User) > 0,
+		Method: safetext.Clip(r.Method, maxText), Target: append([]byte{}, r.Target[:min(len(r.Target), maxTarget)]...),
+		Host: safetext.Clip(r.Host, maxText), Referer: safetext.Clip(r.Referer, maxText), Agent: safetext.Clip(r.Agent, maxText),
+	}
+}
+
 // requestQueue holds scored requests until they are sent, and remembers whose they were.
 type requestQueue struct {
 	waiting chan request
@@ -86,11 +94,7 @@ func (f *Fleet) ShareRequest(client netip.Addr, r *accesslog.Record) {
 	place.Store(hash)
 	if f.requests.limiter.AllowN(now, 1) {
 		select {
-		case f.requests.waiting <- request{
-			Time: r.Time, Client: client, Status: r.Status, SignedIn: len(r.User) > 0,
-			Method: safetext.Clip(r.Method, maxText), Target: append([]byte{}, r.Target[:min(len(r.Target), maxTarget)]...),
-			Host: safetext.Clip(r.Host, maxText), Referer: safetext.Clip(r.Referer, maxText), Agent: safetext.Clip(r.Agent, maxText),
-		}:
+		case f.requests.waiting <- requestOf(client, r):
 			return
 		default:
 		}

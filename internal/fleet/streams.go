@@ -52,12 +52,13 @@ func openStreams(ctx context.Context, conn *nats.Conn, replicas int) (*session, 
 
 // openStream creates a stream that is missing, and leaves one that exists as its operator made it.
 func openStream(ctx context.Context, js jetstream.JetStream, config jetstream.StreamConfig) (jetstream.Stream, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	stream, err := js.Stream(ctx, config.Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stream, err = js.CreateStream(ctx, config)
-	}
+	stream, err := insist(ctx, func(ctx context.Context) (jetstream.Stream, error) {
+		stream, err := js.Stream(ctx, config.Name)
+		if errors.Is(err, jetstream.ErrStreamNotFound) {
+			return js.CreateStream(ctx, config)
+		}
+		return stream, err
+	})
 	switch {
 	case errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrJetStreamNotEnabled), errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
 		return nil, errors.New("JetStream is off; start nats-server with -js, and enable it for this account")
@@ -65,6 +66,34 @@ func openStream(ctx context.Context, js jetstream.JetStream, config jetstream.St
 		return nil, fmt.Errorf("stream %s: %w", config.Name, err)
 	}
 	return stream, nil
+}
+
+// insist returns the first answer to a question that it repeats while there is none. A cluster leaves
+// one unanswered during an election, and when it has placed a new reader on a node that is dead.
+func insist[T any](ctx context.Context, ask func(context.Context) (T, error)) (T, error) {
+	type answer struct {
+		value T
+		err   error
+	}
+	const attempts = 4
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	answers := make(chan answer, attempts)
+	for left := attempts; ; left-- {
+		var again <-chan time.Time
+		if left > 1 {
+			again = time.After(patience / attempts)
+		}
+		go func() {
+			value, err := ask(ctx)
+			answers <- answer{value, err}
+		}()
+		select {
+		case first := <-answers:
+			return first.value, first.err
+		case <-again:
+		}
+	}
 }
 
 // stored is a message from a stream.
@@ -81,12 +110,12 @@ var errStopReading = errors.New("read far enough")
 // read hands over the messages after a sequence in batches, with the number still to come. The first
 // batch is empty. It fails rather than skip a message.
 func read(ctx context.Context, stream jetstream.Stream, filter string, after uint64, deliver func(batch []stored, pending uint64) error) error {
-	opening, cancel := context.WithTimeout(ctx, patience)
-	consumer, err := stream.CreateConsumer(opening, jetstream.ConsumerConfig{
-		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: after + 1, FilterSubject: filter,
-		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: 30 * time.Second,
+	consumer, err := insist(ctx, func(ctx context.Context) (jetstream.Consumer, error) {
+		return stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
+			DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: after + 1, FilterSubject: filter,
+			AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: 30 * time.Second,
+		})
 	})
-	cancel()
 	if err == nil {
 		err = deliver(nil, consumer.CachedInfo().NumPending)
 	}
