@@ -25,6 +25,18 @@ func (r *rig) peakMB() float64 {
 	return kilobytes / 1024
 }
 
+// cpuSeconds returns the processor time that the daemon has used, which other load hardly changes.
+func (r *rig) cpuSeconds() float64 {
+	const userField, systemField, ticksPerSecond = 13, 14, 100
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", r.daemon.Pid()))
+	r.must(err)
+	fields := strings.Fields(string(stat))
+	var user, system float64
+	_, err = fmt.Sscan(fields[userField]+" "+fields[systemField], &user, &system)
+	r.must(err)
+	return (user + system) / ticksPerSecond
+}
+
 func timed(work func()) (seconds float64) {
 	began := time.Now()
 	work()
@@ -140,6 +152,7 @@ func BenchmarkAMillionBans(b *testing.B) {
 		b.ReportMetric(time.Since(began).Seconds(), "first-decision-s")
 		r.awaitRestored()
 		b.ReportMetric(time.Since(began).Seconds(), "restored-s")
+		b.ReportMetric(r.cpuSeconds(), "cpu-s")
 		// Packets tell, because nft reads a whole set to find one element.
 		for _, n := range []int{0, bans / 3, bans / 2, bans - 1, bans + started, 2 * bans} {
 			if addr, banned := nstest.ManyAddresses(n).String(), n < 2*bans; r.Dropped(addr, r.Server.Port(80)) != banned {

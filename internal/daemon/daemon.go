@@ -46,7 +46,7 @@ type Options struct {
 	Console io.Writer
 }
 
-// Run runs the daemon until ctx ends. SIGHUP reloads it.
+// Run runs the daemon until ctx ends, after which the process must exit. SIGHUP reloads it.
 func Run(ctx context.Context, options Options) (err error) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
@@ -55,7 +55,6 @@ func Run(ctx context.Context, options Options) (err error) {
 
 	guard := botguard.NewWith(botguard.Options(options))
 	around := &surroundings{module: guard}
-	defer around.unlock()
 	registry := module.NewRegistry(eventbus.New())
 	err = errors.Join(
 		registry.Register(guard, botguard.Descriptor()),
@@ -65,7 +64,15 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	// The guard is stopped by the registry, after the services that use it.
-	if err := registry.Start(context.WithoutCancel(ctx)); err != nil {
+	started := make(chan error, 1)
+	go func() { started <- registry.Start(context.WithoutCancel(ctx)) }()
+	select {
+	case err = <-started:
+	case <-ctx.Done():
+		return nil // loading a large state takes seconds, and nothing has been acknowledged yet
+	}
+	defer around.unlock()
+	if err != nil {
 		return errors.Unwrap(err)
 	}
 	defer func() { err = errors.Join(err, registry.Stop()) }()
