@@ -27,10 +27,14 @@ SETTINGS   = main.conf allowed_crawlers.conf denied_crawlers.conf
 
 all: $(BUILD)/botguard
 
-$(BUILD)/botguard: $(SOURCES)
+# Its name makes another VERSION build the program anew.
+$(BUILD)/version-$(VERSION):
+	mkdir -p $(BUILD) && rm -f $(BUILD)/version-* && touch $@
+
+$(BUILD)/botguard: $(SOURCES) $(BUILD)/version-$(VERSION)
 	$(COMPILE)
 
-$(BUILD)/%/botguard: $(SOURCES)
+$(BUILD)/%/botguard: $(SOURCES) $(BUILD)/version-$(VERSION)
 	GOOS=linux GOARCH=$* $(COMPILE)
 
 $(BUILD)/share: $(BUILD)/botguard
@@ -42,7 +46,7 @@ install: $(BINARY) $(BUILD)/share
 	install -D -m 0755 $(BINARY) $(ROOT)/bin/botguard
 	cd $(BUILD)/share && find . -type f -exec install -D -m 0644 {} $(abspath $(ROOT))/share/{} \;
 	install -D -m 0644 -t $(ROOT)/share/doc/botguard $(wildcard README.md LICENSE)
-	install -D -m 0644 -t $(ROOT)/share/doc/botguard/docs docs/*.md
+	install -D -m 0644 -t $(ROOT)/share/doc/botguard/docs docs/*.*
 	install -D -m 0644 -t $(ROOT)/lib/systemd/system $(addprefix systemd/,$(UNITS))
 	sed -i 's|/usr/bin/botguard|$(PREFIX)/bin/botguard|' $(addprefix $(ROOT)/lib/systemd/system/,$(UNITS))
 	install -D -m 0644 systemd/botguard.sysusers $(ROOT)/lib/sysusers.d/botguard.conf

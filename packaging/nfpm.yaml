@@ -15,9 +15,9 @@ umask: 0o022
 
 contents:
   - {src: "${STAGE}/usr/bin/botguard", dst: /usr/bin/botguard, expand: true}
-  - {src: "${STAGE}/usr/lib/", dst: /usr/lib/, expand: true}
-  - {src: "${STAGE}/usr/share/", dst: /usr/share/, expand: true}
-  - {src: "${STAGE}/etc/", dst: /etc/, type: "config|noreplace", expand: true}
+  - {src: "${STAGE}/usr/lib", dst: /usr/lib, expand: true}
+  - {src: "${STAGE}/usr/share", dst: /usr/share, expand: true}
+  - {src: "${STAGE}/etc", dst: /etc, type: "config|noreplace", expand: true}
   - {dst: /etc/botguard, type: dir}
   - {dst: /etc/botguard/policy.d, type: dir}
   - {dst: /etc/botguard/profiles, type: dir}
