@@ -117,9 +117,9 @@ rules:
       miss: ["/users/admin 404"]
 
   - id: route-prefetch
-    description: A page fetched the data of a link ahead of the click
+    description: A page fetched a link's data ahead of the click, or Go asked which part of a path is a module
     match_target: raw_target
-    pattern: '[?&]_rsc=|/_next/data/|/page-data\.json|/_payload\.json|/__data\.json'
+    pattern: '[?&](?:_rsc=|go-get=1)|/_next/data/|/page-data\.json|/_payload\.json|/__data\.json'
     unless: {normalized_path: '(?i)\.ph(?:p|tml)'}
     status_codes: [404, 403]
     expected: true
@@ -129,7 +129,7 @@ rules:
 
   - id: package-lookup
     description: A package manager asked each of its sources for a package
-    pattern: '\.(?:pom|jar|aar|module|sha1|sha256|sha512|md5|asc|narinfo|whl|nupkg|gem|deb|rpm|crate)$|/maven-metadata\.xml$|/@v/|/@latest$|^/v2/.+/(?:blobs|manifests|referrers)/|/simple/[^/]+/$|/dists/|/repodata/|/buildid/|/p2/.+\.json$|[0-9a-f]{32}'
+    pattern: '\.(?:pom|jar|aar|module|sha1|sha256|sha512|md5|asc|narinfo|whl|nupkg|gem|deb|rpm|apk|conda|crate|sig|pkg\.tar\.zst)$|/src/contrib/|/pypi/[^/]+/|\.pdb/|/-/[^/]+\.tgz$|/maven-metadata\.xml$|/@v/|/@latest$|^/v2/.+/(?:blobs|manifests|referrers)/|/simple/[^/]+/$|/dists/|/repodata/|/buildid/|/p2/.+\.json$|[0-9a-f]{32}'
     unless: {normalized_path: '(?i)\.ph(?:p|tml)'}
     status_codes: [404, 401, 403]
     expected: true
@@ -138,9 +138,9 @@ rules:
       miss: ["/backup.zip 404", "/v2/_catalog 404"]
 
   - id: package-manager
-    description: A package manager or version-control client is challenged, or finds nothing
+    description: A package manager, a version-control client or a desk phone is challenged, or finds nothing
     match_target: user_agent
-    pattern: '^(?:git/|git-lfs/|JGit/|SVN/|mercurial/|npm/|pnpm/|yarn/|Bun/|pip/|uv/|poetry/|conda/|Composer/|cargo[ /]|bundler/|NuGet|Apache-Maven/|Gradle/|docker/|containerd/|Helm/|Debian APT|libdnf|pacman/|Homebrew/)'
+    pattern: '^(?:git/|git-lfs/|JGit/|SVN/|mercurial/|npm/|pnpm/|yarn/|Bun/|pip/|uv/|poetry/|conda/|Composer/|cargo[ /]|bundler/|NuGet|Apache-Maven/|Gradle/|docker/|containerd/|Helm/|Debian APT|libdnf|pacman/|Homebrew/|Yealink |Grandstream |Fanvil |FileTransport Poly)'
     status_codes: [404, 401, 403]
     expected: true
     examples:
@@ -198,7 +198,7 @@ rules:
   - id: missing-backup
     group: probe
     description: Looked for an archive, a dump or an old copy of the site that is not there
-    pattern: '(?i)^/(?:[^/]+\.(?:zip|rar|7z|tar|tgz|gz|bz2)|(?:backups?|bak|bk|old|old[_-]?site|new|temp|tmp|test|dev|staging|demo|wp|wordpress|wp-admin|administrator)/?)$|\.(?:sql|sql\.gz|sqlite3?|mdb|bak|old|orig|swp)$'
+    pattern: '(?i)^/(?:[^/]+\.(?:zip|rar|7z|tar|tgz|gz|bz2)|(?:backups?|bak|bk|old|old[_-]?site|new|temp|tmp|test|dev|staging|demo|wp|wordpress)/?)$|\.(?:sql|sql\.gz|sqlite3?|mdb|bak|old|orig|swp)$'
     unless: {referer: '^https?://[^/]+/.'}
     status_codes: &absent [404, 403, 406, 410, 418, 444]
     score: 5
@@ -250,7 +250,7 @@ rules:
   - id: debug-page
     group: probe
     description: Looked for a diagnostic page that gives away the server's settings
-    pattern: '(?i)/(?:_?php[_-]?info[0-9]*(?:\.php[0-9]?)?|actuator/(?:env|heapdump|configprops|mappings|beans|gateway|httptrace|threaddump|logfile|jolokia)(?:/.*)?|_profiler(?:/.*)?|app_dev\.php(?:/.*)?|debug/default/view|elmah\.axd|trace\.axd|@vite/env|_all_dbs)$'
+    pattern: '(?i)/(?:_?php[_-]?info[0-9]*(?:\.php[0-9]?)?|actuator/(?:env|heapdump|configprops|mappings|beans|gateway|httptrace|threaddump|logfile|jolokia)(?:/.*)?|_profiler(?:/|/latest|/open|/empty/.*)?|app_dev\.php/?|debug/default/view|elmah\.axd|trace\.axd|@vite/env|_all_dbs)$'
     unless: {user_agent: '^ReactorNetty/'} # Spring Boot Admin
     score: 15
     weak: true
@@ -291,7 +291,7 @@ rules:
   - id: leftover-script
     group: probe
     description: Looked for a test, set-up or upload script that may have been left on the site
-    pattern: '(?i)/(?:[a-z0-9]|[0-9]{2,3}|xx+|test[0-9]*|te?mp|php|pi|infos?|up|upl|uploader|cmd|sql|db|database|config(?:\.inc)?|configuration|setup|install(?:er)?|xmlrpc)\.php[0-9]?$'
+    pattern: &leftover '(?i)/(?:kcfinder|elfinder|fckeditor|mysqldumper[^/]*)/.*\.php$|/(?:[a-z0-9]|[0-9]{2,3}|xx+|test[0-9]*|te?mp|php|pi|infos?|up|upl|uploader|cmd|sql|db|database|config(?:\.inc)?|configuration|setup|install(?:er)?|xmlrpc)\.php[0-9]?$'
     unless: {referer: '^https?://[^/]+/.'}
     status_codes: *absent
     score: 9
@@ -316,12 +316,29 @@ rules:
       match: ["/qxzv.php 404", "/cgi-bin/status 404"]
       miss: ["/index.php 200", "/old-page.html 404", "/index.php/news/7 404", "/app/orders.php 403 agent=okhttp/4.12.0"]
 
+  # Many sites answer every path with their front page.
+  - id: answered-leftover
+    group: probe
+    description: Opened one test, set-up or upload script after another, and nothing else
+    pattern: *leftover
+    also: {referer: '^$', query_string: '^$', user: '^$'}
+    unless: {user_agent: *phone-app}
+    methods: [GET, HEAD]
+    status_codes: [200, 301, 302, 307, 308]
+    score: 4
+    weak: true
+    distinct: true
+    lasting: true
+    examples:
+      match: ["/x.php 200", "/admin/kcfinder/upload.php 302"]
+      miss: ["/r.php?id=7 200", "/setup.php 200 referer=https://site.example/"]
+
   - id: redirected-script
     group: probe
     description: Asked for one script after another and was sent away each time
     pattern: '(?i)\.(?:php[0-9]?|phtml)$'
     also: {referer: '^$', query_string: '^$'}
-    unless: {user_agent: *phone-app}
+    unless: {user_agent: *phone-app, normalized_path: '/(?:wp-)?admin/[^/]+$'} # tabs that outlived a session
     methods: [GET, HEAD]
     status_codes: [301, 302, 303, 307, 308, 401]
     score: 3

@@ -42,7 +42,7 @@ rules:
     pattern: '(?i)/xmlrpc\.php$'
     unless:
       query_string: '[?&]for=jetpack'
-      user_agent: &blogging-tool '(?i)jetpack|wp-(?:android|iphone|desktop)|wc-(?:android|ios)|^wordpress.*cfnetwork|marsedit|live writer|ifttt|zapier|ulysses|lightroom'
+      user_agent: &blogging-tool '(?i)jetpack|wp-(?:android|iphone|desktop)|wc-(?:android|ios)|^wordpress.*cfnetwork|marsedit|live writer|ifttt|zapier|incutio|ulysses|lightroom'
     methods: [POST]
     rate_limit: 24/day
     burst: 8

@@ -159,6 +159,17 @@ var attacks = map[string]struct {
 	"a hunt for WordPress back doors on a site that answers everything": {8, func(s *scene) {
 		s.repeat(30, second, "/wp-{word}.php 200")
 	}},
+	"a few probes among unknown names, on a site that answers everything": {40, func(s *scene) {
+		s.send("/wso.php 200")
+		s.repeat(20, second, "/{word}.php 200", "/{word}.php 200", "/{word}.php 200", "/{word}.php 200", "/{word}/up.php 200")
+	}},
+	"a quick scan that names the site as referer": {5, func(s *scene) {
+		s.become(1)
+		s.visit("/")
+		s.become(2)
+		s.cast, s.referer = nil, site+"/"
+		s.repeat(20, 200*ms, "/{word}/.env 404")
+	}},
 	"probes in subfolders on a site that answers everything": {2, func(s *scene) { s.repeat(30, second, "/{word}/.env 200") }},
 	"probes under a sync client's name": {2, func(s *scene) {
 		s.agent = "rclone/v1.68.0"

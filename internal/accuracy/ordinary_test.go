@@ -178,6 +178,74 @@ var programs = map[string]func(*scene){
 		s.agent = "duckdb/v1.1.3(linux_amd64) cli"
 		s.repeat(3000, 10*ms, "/data/trips.parquet 206")
 	},
+	"app with a PHP back end is refused everywhere": func(s *scene) {
+		s.agent = "Shop/5.1 CFNetwork/1568 Darwin/24.0.0"
+		s.repeat(3, minute, "POST /app/orders.php 403", "POST /app/profile.php 403", "POST /app/feed.php 403", "POST /app/config.php 403",
+			"POST /app/push.php 404", "/app/settings.json 403")
+	},
+	"monitors of several makes check scripts while PHP is down": func(s *scene) {
+		for n, agent := range []string{"check_http/v2.3.3", "Uptime-Kuma/1.23.16", "Zabbix", "Blackbox Exporter/0.25.0", "Mozilla/5.0 (Site24x7)"} {
+			s.become(n)
+			s.agent = agent
+			s.repeat(30, minute, "/index.php 404", "/status.php 404", "/cron.php 404", "/login.php 404", "/wp-login.php 404")
+		}
+	},
+	"Nextcloud's client waits for a sign-in, then syncs": func(s *scene) {
+		s.agent = "Mozilla/5.0 (Linux) mirall/3.14.0 (Nextcloud)"
+		s.send("/status.php 200", "/ 302", "PROPFIND /remote.php/dav/files// 401", "POST /index.php/login/v2 200")
+		s.repeat(600, second, "POST /index.php/login/v2/poll 404")
+		s.user = "ada"
+		s.repeat(4000, 10*ms, "PUT /remote.php/dav/uploads/ada/7/{n} 201")
+	},
+	"password manager and media apps keep stale sessions": func(s *scene) {
+		s.agent = "Bitwarden_Mobile/2025.6.0 (Android 15)"
+		s.repeat(200, 5*minute, "POST /identity/connect/token 400", "/notifications/hub?access_token={hex} 401", "POST /Sessions/Playing/Progress 401")
+	},
+	"runner asks a forge for jobs and uploads its cache": func(s *scene) {
+		s.agent = "gitlab-runner 17.5.0 (go1.22.7; linux/amd64)"
+		s.repeat(400, 3*second, "POST /api/v4/jobs/request 403", "/api/v4/projects/7/packages/generic/app/{n}/config.json 404")
+	},
+	"dependency updater looks for its settings in each repository": func(s *scene) {
+		s.agent = "Renovate/39.0 (https://github.com/renovatebot/renovate)"
+		s.repeat(60, 300*ms, "/api/v1/repos/team/{word} 200", "/api/v1/repos/team/app{n}/contents/.npmrc 404", "/api/v4/projects/{n}/repository/files/.github%2Frenovate.json 404")
+	},
+	"Go asks a forge about each part of an import path": func(s *scene) {
+		s.agent = "Go-http-client/2.0"
+		s.repeat(60, 100*ms, "/team/{word}/internal/{word}?go-get=1 404")
+	},
+	"R, Python and Linux clients ask a mirror": func(s *scene) {
+		s.agent = "libcurl/8.5.0"
+		s.repeat(60, 100*ms, "/src/contrib/Archive/{word}/{word}_1.0.tar.gz 404", "/archlinux/core/os/x86_64/{word}-1-1-any.pkg.tar.zst.sig 404",
+			"/alpine/v3.20/main/x86_64/{word}-1.0-r0.apk 404", "/pypi/{word}/json 404", "/symbols/{word}.pdb/{word}/{word}.pd_ 404")
+	},
+	"phones ask for their settings": func(s *scene) {
+		s.agent = "Yealink SIP-T46S 66.86.0.15"
+		s.repeat(80, 200*ms, "/provision/805ec0{n}.cfg 404", "/provision/805ec0{n}.boot 404")
+	},
+	"mail program looks for its settings and keys": func(s *scene) {
+		s.agent = "Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Thunderbird/128.3.0"
+		s.repeat(40, second, "/.well-known/openpgpkey/hu/{word} 404", "/mail/config-v1.1.xml?emailaddress={word} 404", "POST /autodiscover/autodiscover.xml 404")
+	},
+	"mail gateway opens the links of an old newsletter": func(s *scene) {
+		s.repeat(15, 100*ms, "HEAD /news/{word} 404", "/news/{word} 200", "/track/click.php?id={n} 404")
+	},
+	"site management service signs in to WordPress": func(s *scene) {
+		s.agent = "Mozilla/5.0 (compatible; MainWP/5.2; +http://mainwp.com)"
+		s.repeat(300, 5*minute, "POST /wp-admin/admin-ajax.php 200", "POST /wp-load.php?mwprid={hex} 200", "/wp-cron.php 200")
+	},
+	"other blogs send pingbacks": func(s *scene) {
+		s.agent = "The Incutio XML-RPC PHP Library -- WordPress/6.8"
+		s.repeat(14, second, "HEAD /{word}/ 200", "POST /xmlrpc.php 200")
+	},
+	"stock is synchronised through the shops' APIs": func(s *scene) {
+		s.agent = "GuzzleHttp/7"
+		s.repeat(600, 100*ms, "POST /rest/V1/integration/admin/token 200", "/rest/V1/products/SKU-{word} 404", "POST /rest/V1/products 200",
+			"/wp-json/wc/v3/products?search={word} 200")
+	},
+	"camera uploads all day without an agent": func(s *scene) {
+		s.agent = ""
+		s.repeat(500, minute, "POST /cam/up.php 200", "/cam/config.php 200", "/i.php 200")
+	},
 	"blogging tools use XML-RPC": func(s *scene) {
 		for _, s.agent = range []string{"WordPress/4.8 CFNetwork/711.1 Darwin/14.0.0", "Zapier", "Mozilla/4.0 (compatible; Open Live Writer 1.0)"} {
 			s.repeat(30, 5*second, "POST /xmlrpc.php 200")

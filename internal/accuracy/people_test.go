@@ -221,4 +221,75 @@ var people = map[string]func(*scene){
 		s.cast, s.referer = nil, site+"/wp-login.php"
 		s.repeat(7, 12*second, "POST /wp-login.php 200")
 	},
+	"mistypes on a phone, in an app, seven times": func(s *scene) {
+		s.agent = "okhttp/4.12.0"
+		s.repeat(7, 10*second, "POST /api/v1/login 400")
+	},
+	"forgets a WordPress password, in a browser that hides referers": func(s *scene) {
+		s.send("/wp-login.php 200")
+		s.repeat(9, 15*second, "POST /wp-login.php 200")
+	},
+	"mistypes once or twice every day for a month": func(s *scene) {
+		s.loop(30, 24*hour, func() {
+			s.referer = site + "/wp-login.php"
+			s.repeat(2, 10*second, "POST /wp-login.php 200")
+			s.send("POST /wp-login.php 302", "/wp-admin/ 200")
+		})
+	},
+	"restores tabs after the session has ended": func(s *scene) {
+		s.each(0, "/wp-admin/*.php 302", "index edit upload plugins themes users tools options-general edit-comments nav-menus widgets")
+		s.send("/wp-login.php?redirect_to=%2Fwp-admin%2F 200")
+	},
+	"looks for their own hidden login": func(s *scene) {
+		s.each(10*second, "* 404", "/wp-admin /wp-login.php /admin /login")
+	},
+	"clicks on while the site has lost its scripts": func(s *scene) {
+		s.referer = "https://www.google.com/"
+		s.repeat(6, 20*second, "/{word}.php 404", "/favicon.ico 200")
+	},
+	"opens many dead links from an old forum post": func(s *scene) {
+		s.referer = "https://forum.example/"
+		s.repeat(12, 15*second, "/photos/{word}.php 404")
+	},
+	"uses webmail, an editor and a hosting panel": func(s *scene) {
+		s.visit("/roundcube/")
+		s.repeat(200, 5*second, "/roundcube/?_task=mail&_action=get&_uid={n}&_file=.env 200", "POST /roundcube/?_task=login 302",
+			"/vscode-remote-resource?path=/etc/hosts 200", "/filemanager/download?path=%2Fweb%2Fwp-config.php 200")
+	},
+	"edits hundreds of products, one form after another": func(s *scene) {
+		s.visit("/admin")
+		s.repeat(300, 8*second, "/admin?product={n} 200", "POST /admin 200")
+	},
+	"uses an account page that posts to itself": func(s *scene) {
+		s.visit("/my-account/")
+		s.repeat(80, 20*second, "POST /my-account/ 200", "POST /?wc-ajax=get_refreshed_fragments 200")
+	},
+	"develops with Symfony's toolbar": func(s *scene) {
+		s.visit("/app_dev.php/")
+		s.repeat(60, 20*second, "/app_dev.php/{word} 200", "/app_dev.php/_wdt/{word} 200")
+	},
+	"tries a few attacks in a security site's search box": func(s *scene) {
+		s.send("/ 200")
+		s.referer = site + "/"
+		s.each(30*second, "/?s=* 200", "%27+or+1%3D1 1+union+select+2 ..%2F..%2Fetc %3Cimg+onerror%3Dalert(1)%3E sleep(5) alert(document.cookie)")
+	},
+	"reads an article whose address names an attack": func(s *scene) {
+		for _, article := range []string{"/docs/config/.env", "/manual/en/function.phpinfo.php", "/howto/.htpasswd", "/shells/c99.php"} {
+			s.referer = "https://www.google.com/"
+			s.visit(article)
+		}
+	},
+	"comes from an advert with a long trail of parameters": func(s *scene) {
+		s.each(10*second, "/?* 200", `utm_term=size+8+or+9=fit&gclid={hex} utm_content=%7Bcreative%7D&cb=$%7BCACHEBUSTER%7D&gdpr=$%7BGDPR%7D
+			text=tea|cat+/+dog ref=https%3A%2F%2Fa.example%2F..%2F..%2Fb filter=price+gt+5+and+1=1`)
+	},
+	"shares an address with an infected machine": func(s *scene) {
+		s.loop(48, 30*minute, func() {
+			s.agent = browser
+			s.repeat(30, 10*second, "/news/{word} 200", "/img/{word}.jpg 200")
+			if s.agent, s.referer = "curl/8.5.0", ""; s.random.IntN(24) == 0 {
+				s.send("/.env 404")
+			}
+		})
+	},
 }

@@ -198,8 +198,9 @@ func noteReferer(r *accesslog.Record, f *Facts) (deep bool) {
 	return len(rest) > 1
 }
 
-// robotWords are in the agents of crawlers and link checkers, which meet dead links in bulk.
-var robotWords = words("bot", "crawl", "spider", "+http", "link", "check", "feed", "rss", "archiv", "lychee", "preview")
+// robotWords are in the agents of crawlers, link checkers and monitors, which meet dead links in bulk.
+var robotWords = words("bot", "crawl", "spider", "slurp", "+http", "link", "check", "feed", "rss", "archiv", "lychee", "preview",
+	"monitor", "uptime", "zabbix", "blackbox", "site24x7", "statuscake")
 
 // robotMemory is how many agents an Analyzer remembers.
 const robotMemory = 256

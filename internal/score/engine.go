@@ -139,6 +139,10 @@ func (e *Engine) credit(c *client, f *Facts) {
 		if path == c.lastPath {
 			c.redeem()
 		}
+		// Many sites answer any path with a page, so a prober must show more than that.
+		if whole(c.memory) >= e.config.Thresholds.Suspect && !c.visitor() && f.site == 0 && !f.has(traitSignedIn) && !f.Asset {
+			return
+		}
 	}
 	if c.repeats(f) {
 		return

@@ -56,7 +56,9 @@ func (j *judgement) plausible(f *Facts) bool {
 	linked := c.visitor() && f.has(traitFound) && f.has(traitInFolder|traitQuery)
 	switch {
 	case j.fromThisSite(f):
-		return linked || c.visitor() && !j.fresh || f.has(traitEmbeddable) && within(onePage)
+		// Scanners like to name the site itself. A stranger is believed only for one file that is there.
+		believed := c.visitor() || c.excused == 0 && f.has(traitFound)
+		return linked || c.visitor() && !j.fresh || believed && f.has(traitEmbeddable) && within(onePage)
 	case f.has(traitEmbeddable):
 		return c.visitor() || !j.fresh || within(onePage)
 	case f.has(traitUnreferred):

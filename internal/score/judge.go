@@ -11,6 +11,8 @@ const (
 	// firstLink is the weight of a stranger's first request for what may be a published file. It is
 	// too little to throttle, and enough for a second probe to ban.
 	firstLink = 0.75
+	// betweenClicks is the fewest seconds in which a person sees that a link is dead and tries the next.
+	betweenClicks = 5
 )
 
 // judge finds the signals in what a request asks for.
@@ -134,7 +136,8 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 	case r.hint() && f.has(traitRobot) && whole(r.points) < j.config.Thresholds.Suspect:
 		// A crawler may go through a site's old addresses for hours. Only the speed of its misses counts.
 		return
-	case r.hint() && f.has(traitRobot):
+	case r.hint() && f.has(traitRobot),
+		r.hint() && f.has(traitEmbeddable) && j.pause >= betweenClicks && whole(r.points) < j.config.Thresholds.Suspect:
 		found.points *= faint
 		found.lasting = false
 	case r.hint() && f.has(traitNameless):
