@@ -520,13 +520,13 @@ rules:
     description: Spoke something other than HTTP to the web server
     match_target: not_http
     pattern: '(?s).{3}'
-    unless: {not_http: '^(?:\x16\x03|\\x16\\x03|(?:GET|HEAD|POST|PUT) /)'}
+    unless: {not_http: '^(?:\x16\x03|\\x16\\x03|(?:GET|HEAD|POST|PUT) [/ ]|- |<BADREQ>|PROXY )'} # HAProxy logs an unused connection as <BADREQ>
     score: 8
     weak: true
     lasting: true
     examples:
       match: ["SSH-2.0-Go", '{"id":1,"method":"mining.subscribe"}']
-      miss: ["-", "GET /a very long address that was cut"]
+      miss: ["-", "- - HTTP/1.1", "<BADREQ>", "GET /a very long address that was cut"]
 
   # A browser does this a few times when given https:// with the wrong port.
   - id: tls-on-plain-port

@@ -100,6 +100,7 @@ var people = map[string]func(*scene){
 	"types https with the wrong port, and leaves connections idle": func(s *scene) {
 		s.loop(9, second, func() { s.raw(`\x16\x03\x01\x02\x00\x01`, "400") })
 		s.loop(100, second, func() { s.raw("-", "408") })
+		s.loop(20, second, func() { s.raw("<BADREQ>", "400") })
 	},
 	"is framed by another site on a first visit": func(s *scene) {
 		s.referer = "https://other.example/"

@@ -27,10 +27,11 @@ type client struct {
 // record is the part of a client that holds what counts against it. Its times are ages in seconds at
 // client.last, so that they keep their meaning when a log steps back.
 type record struct {
-	score  float32
-	peak   float32
-	memory float32 // the points of lasting rules
-	pledge float32 // the points of its latest request, which it gets back if that path turns out to exist
+	score    float32
+	peak     float32
+	memory   float32 // the points of lasting rules
+	pledge   uint16  // the points of its latest request, which it gets back if that path turns out to exist
+	answered bool    // a probe of its was answered with content
 
 	unsettled int32 // time that is not yet taken off memory and buckets
 	tickAge   int32 // since the last step of decay

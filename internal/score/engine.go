@@ -139,8 +139,8 @@ func (e *Engine) credit(c *client, f *Facts) {
 		if path == c.lastPath {
 			c.redeem()
 		}
-		// Many sites answer any path with a page, so a prober must show more than that.
-		if whole(c.memory) >= e.config.Thresholds.Suspect && !c.visitor() && f.site == 0 && !f.has(traitSignedIn) && !f.Asset {
+		// Where probes are answered, so is any path, and a prober must show more than that.
+		if c.answered && c.memory > 0 && !c.visitor() && f.site == 0 && !f.has(traitSignedIn) {
 			return
 		}
 	}
@@ -182,7 +182,8 @@ func (c *client) repeats(f *Facts) bool {
 // redeem takes back what a redirect or a password prompt cost, now that the path was found behind it.
 func (c *client) redeem() {
 	if c.pledge > 0 {
-		c.score, c.memory = max(c.score-c.pledge, 0), max(c.memory-c.pledge, 0)
+		points := float32(c.pledge)
+		c.score, c.memory = max(c.score-points, 0), max(c.memory-points, 0)
 		c.failures -= min(c.failures, 1)
 		c.pledge, c.redirects = 0, 0
 	}

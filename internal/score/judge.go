@@ -1,6 +1,8 @@
 package score
 
 import (
+	"math"
+
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/profiles"
 )
@@ -28,6 +30,7 @@ func (j *judgement) judge(f *Facts, samePath bool) {
 	if j.fresh && !spared && (probing || f.has(traitMiss) && !led) {
 		j.fail()
 	}
+	c.answered = c.answered || probing && !j.excused && f.has(traitFound)
 	c.atLogin = c.atLogin || f.has(traitFormLogin)
 	j.settle(&c.record)
 	if j.trusted && f.has(traitSignIn) {
@@ -147,7 +150,7 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 	}
 	j.add(found)
 	if r.hint() && f.has(traitSentOn) && !f.has(traitMiss) && !j.excused {
-		j.client.pledge += found.points * j.discount
+		j.client.pledge = uint16(min(whole(float32(j.client.pledge)+found.points*j.discount), math.MaxUint16))
 	}
 	if r.probing() && (!r.Weak || whole(found.points) >= j.config.Thresholds.Suspect) {
 		j.probePoints += found.points

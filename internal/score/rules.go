@@ -60,7 +60,8 @@ func compileRules(set *profiles.Set, c Config) []rule {
 			r.perSecond = float32(float64(count) / per.Seconds())
 			r.burst = float32(count)
 			if source.Burst > 0 {
-				r.burst = float32(source.Burst)
+				// A log has whole seconds, so a second's even share of the rate seems to come at once.
+				r.burst = max(float32(source.Burst), r.perSecond)
 			}
 		}
 		rules[i] = r

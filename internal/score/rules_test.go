@@ -123,6 +123,17 @@ func TestActionWaitsForTheBurst(t *testing.T) {
 	}
 }
 
+func TestASmallBurstAllowsTheRate(t *testing.T) {
+	r := rigWith(t, loadRules(t, "rules: [{id: fast, pattern: /fast, score: 10, rate_limit: 5/second, burst: 2}]"))
+	for range 10 {
+		r.now++
+		r.from(visitor, 5, "/fast")
+	}
+	r.wantScore(0, "at the rate")
+	r.send("/fast")
+	r.wantScore(10, "one more")
+}
+
 func TestDistinctCountsAPathOnce(t *testing.T) {
 	r := newRig(t)
 	r.from(visitor, 5, "/once/a?n=#")
