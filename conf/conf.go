@@ -29,66 +29,121 @@ type Assignment struct {
 // keyPrefix starts every key of botguard's. Other keys belong to programs that share the file.
 const keyPrefix = "HTTP_BOT"
 
-var assignmentStart = regexp.MustCompile(`^(?:(?i:export|readonly)\s+)?([A-Za-z_][\w.-]*)\s*=(.*)$`)
+// maxSetting is the limit on one setting, with room for a list of 10,000 addresses.
+const maxSetting = 256 << 10
 
-// Parse returns the assignments to botguard's keys, in order, and an error for each line that it
+var assignmentStart = regexp.MustCompile(`^(?:(?i:export|readonly)\s+)?([A-Za-z_][\w.-]*)\s*=`)
+
+// Parse returns the assignments to botguard's keys, in order, and an error for the lines that it
 // cannot read. Other programs' keys are passed over. If shared is set, so is every line that does
 // not begin with one of botguard's keys, for such a file may hold shell code.
 func Parse(file, text string, shared bool) ([]Assignment, error) {
 	var found []Assignment
-	var faults []error
-	for index, line := range strings.Split(text, "\n") {
-		line = strings.TrimSpace(line)
-		parts := assignmentStart.FindStringSubmatch(line)
-		switch {
-		case line == "" || line[0] == '#':
-		case parts == nil:
-			if !shared || isOurs(strings.TrimPrefix(line, "export ")) {
-				faults = append(faults, textfile.Errorf(file, index+1, `%q is not a setting; write KEY="VALUE"`, safetext.Clip(line, 60)))
-			}
-		case isOurs(parts[1]):
-			key := strings.ToUpper(parts[1])
-			value, err := unquote(parts[2])
-			if err != nil {
-				faults = append(faults, textfile.Errorf(file, index+1, "%s: %w", key, err))
-				continue
-			}
-			found = append(found, Assignment{Key: key, Value: value, File: file, Line: index + 1})
+	faults := textfile.Faults{File: file}
+	for number := 1; text != "" && !faults.Full(); number++ {
+		var line string
+		if line, text = cutLine(text); line == "" || line[0] == '#' {
+			continue
 		}
+		start := assignmentStart.FindStringSubmatch(line)
+		if start == nil {
+			if !shared || isOurs(strings.TrimPrefix(line, "export ")) {
+				faults.Addf(number, `%q is not a setting; write KEY="VALUE"`, safetext.Clip(line, 60))
+			}
+			continue
+		}
+		raw, rest := wholeValue(line[len(start[0]):], text)
+		if key := strings.ToUpper(start[1]); isOurs(key) {
+			if value, err := unquote(raw); err != nil {
+				faults.Addf(number, "%s: %w", key, err)
+			} else {
+				found = append(found, Assignment{Key: key, Value: value, File: file, Line: number})
+			}
+		}
+		number += strings.Count(text[:len(text)-len(rest)], "\n")
+		text = rest
 	}
-	return found, errors.Join(faults...)
+	return found, faults.Err()
+}
+
+func cutLine(text string) (line, rest string) {
+	line, rest, _ = strings.Cut(text, "\n")
+	return strings.TrimSpace(line), rest
+}
+
+// wholeValue joins to a value the lines that continue it: those after a backslash or inside its
+// quotes, as in the shell, and further quoted pieces, as nginx has them in a log_format. It stops
+// before any of botguard's keys, so that a forgotten quote swallows no setting.
+func wholeValue(first, text string) (value, rest string) {
+	quoted := strings.TrimSpace(first)
+	var quote string
+	if strings.IndexAny(quoted, `"'`) == 0 {
+		quote = quoted[:1]
+	}
+	open := quote != "" && strings.Count(quoted, quote)-strings.Count(quoted, `\"`) <= 1 && closingQuote(quoted) < 0
+	pieces, rest := []string{first}, text
+	for rest != "" && len(text)-len(rest) <= maxSetting {
+		line, after := cutLine(rest)
+		last := &pieces[len(pieces)-1]
+		before, continued := strings.CutSuffix(*last, `\`)
+		if start := assignmentStart.FindStringSubmatch(line); start != nil && isOurs(start[1]) {
+			break
+		}
+		switch {
+		case continued && (open || textfile.StripComment(before) == strings.TrimSpace(before)):
+			*last = before
+		case !open && (quote != "'" || !strings.HasPrefix(line, "'")):
+			return strings.Join(pieces, " "), rest
+		}
+		if open {
+			*last = textfile.StripComment(*last)
+			open = !strings.HasPrefix(line, quote) && !strings.HasSuffix(strings.TrimSuffix(textfile.StripComment(line), ";"), quote)
+		}
+		pieces, rest = append(pieces, line), after
+	}
+	if open && len(text)-len(rest) <= maxSetting {
+		return first, text
+	}
+	return strings.Join(pieces, " "), rest
 }
 
 func isOurs(key string) bool { return strings.HasPrefix(strings.ToUpper(key), keyPrefix) }
 
-// unquote reads what follows the = sign. A quote closes the value only if nothing but a comment
-// follows it, so that a pasted log format may hold quotes of its own.
+// unquote reads what follows the = sign.
 func unquote(raw string) (string, error) {
 	text := strings.TrimSpace(raw)
-	if text == "" || text[0] != '"' && text[0] != '\'' {
-		if strings.IndexAny(text, "“”‘’„«") == 0 {
-			return "", errors.New(`the value has typographic quotes; write plain " quotes`)
-		}
+	switch {
+	case len(text) > maxSetting:
+		return "", fmt.Errorf("the value is longer than the limit of %d KiB", maxSetting>>10)
+	case strings.IndexAny(text, "“”‘’„«") == 0:
+		return "", errors.New(`the value has typographic quotes; write plain " quotes`)
+	case strings.IndexAny(text, `"'`) != 0:
 		return decoded(textfile.StripComment(raw))
 	}
-	quote := text[0]
+	end := closingQuote(text)
+	if end < 0 {
+		return "", fmt.Errorf("the value opens with %c and does not end with it; close it, and start a comment with #", text[0])
+	}
+	value := text[1:end]
+	if text[0] == '"' {
+		value = shellEscapes.Replace(value)
+	}
+	return decoded(strings.TrimSpace(value))
+}
+
+// closingQuote returns where the quote that text opens with is closed, or -1. A quote closes it only
+// if nothing but a comment follows, so that a pasted log format may hold quotes of its own.
+func closingQuote(text string) int {
 	for at := 1; at < len(text); at++ {
-		if quote == '"' && text[at] == '\\' {
+		if text[0] == '"' && text[at] == '\\' {
 			at++
-			continue
-		}
-		if text[at] != quote {
-			continue
-		}
-		if rest := strings.TrimLeft(text[at+1:], " \t;"); rest == "" || rest[0] == '#' {
-			value := text[1:at]
-			if quote == '"' {
-				value = shellEscapes.Replace(value)
+		} else if text[at] == text[0] {
+			if rest := strings.TrimLeft(text[at+1:], " \t;"); rest == "" || rest[0] == '#' {
+				return at
 			}
-			return decoded(strings.TrimSpace(value))
 		}
 	}
-	return "", fmt.Errorf("the value opens with %c and does not end with it; keep it on one line, and start a comment with #", quote)
+	return -1
 }
 
 var shellEscapes = strings.NewReplacer(`\"`, `"`, `\$`, `$`, `\\`, `\`)

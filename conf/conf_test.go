@@ -7,21 +7,26 @@ import (
 
 func TestParseReadsValuesAsPeopleTypeThem(t *testing.T) {
 	for line, want := range map[string]string{
-		`HTTP_BOT_X="a b"`:                       "a b",
-		`HTTP_BOT_X='a b'`:                       "a b",
-		`HTTP_BOT_X=a`:                           "a",
-		`  export HTTP_BOT_X = "a"  # why`:       "a",
-		`http_bot_x=a # "why"`:                   "a",
-		`HTTP_BOT_X="a # b" # "c"`:               "a # b",
-		`HTTP_BOT_X=a#b`:                         "a#b",
-		`HTTP_BOT_X=`:                            "",
-		`HTTP_BOT_X= # nothing`:                  "",
-		`HTTP_BOT_X="";`:                         "",
-		`HTTP_BOT_X="%h \"%r\" %>s"`:             `%h "%r" %>s`,
-		`HTTP_BOT_X="$remote_addr "$request" x"`: `$remote_addr "$request" x`,
-		`HTTP_BOT_X="$status "$request""`:        `$status "$request"`,
-		`HTTP_BOT_X='$status "$request"'`:        `$status "$request"`,
-		"HTTP_BOT_X=a # caf\ufffd":               "a",
+		`HTTP_BOT_X="a b"`:                               "a b",
+		`HTTP_BOT_X='a b'`:                               "a b",
+		`HTTP_BOT_X=a`:                                   "a",
+		`  export HTTP_BOT_X = "a"  # why`:               "a",
+		`http_bot_x=a # "why"`:                           "a",
+		`HTTP_BOT_X="a # b" # "c"`:                       "a # b",
+		`HTTP_BOT_X=a#b`:                                 "a#b",
+		`HTTP_BOT_X=`:                                    "",
+		`HTTP_BOT_X= # nothing`:                          "",
+		`HTTP_BOT_X="";`:                                 "",
+		`HTTP_BOT_X="%h \"%r\" %>s"`:                     `%h "%r" %>s`,
+		`HTTP_BOT_X="$remote_addr "$request" x"`:         `$remote_addr "$request" x`,
+		`HTTP_BOT_X="$status "$request""`:                `$status "$request"`,
+		`HTTP_BOT_X='$status "$request"'`:                `$status "$request"`,
+		"HTTP_BOT_X=\"\n  a # office\n  # none\n  b\n\"": "a  b",
+		"HTTP_BOT_X=\"a, \\\n  b\" # c":                  "a, b",
+		"HTTP_BOT_X=a \\\n b\n":                          "a  b",
+		"HTTP_BOT_X=a # C:\\\nOTHER=b":                   "a",
+		"HTTP_BOT_X='$a \"$b\" '\n   '$c';\n":            `$a "$b" ' '$c`,
+		"HTTP_BOT_X=a # caf\ufffd":                       "a",
 	} {
 		got, err := Parse("f", line, false)
 		if err != nil || len(got) != 1 || got[0] != (Assignment{Key: "HTTP_BOT_X", Value: want, File: "f", Line: 1}) {
@@ -45,6 +50,13 @@ func TestParseNamesFileLineAndCause(t *testing.T) {
 				t.Errorf("%s: got %v, want %q at f:2", line, err, cause)
 			}
 		}
+	}
+}
+
+func TestAValueOfSeveralLinesSwallowsNoSetting(t *testing.T) {
+	got, err := Parse("f", "OTHER=\"a\nb\"\nHTTP_BOT_A=\"open\n\nHTTP_BOT_B=\"1\"\n", false)
+	if len(got) != 1 || got[0].Line != 5 || err == nil || !strings.HasPrefix(err.Error(), "f:3: HTTP_BOT_A: the value opens") {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }
 

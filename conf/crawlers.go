@@ -26,6 +26,7 @@ var (
 const (
 	maxCrawlers     = 1000
 	maxCrawlerLimit = 1_000_000
+	maxCrawlerLine  = 64 << 10
 )
 
 var (
@@ -113,9 +114,15 @@ func parseCrawlerList(file, text string, each func(name string, fields []string)
 	count := 0
 	for number, line := range textfile.Lines(text) {
 		if count++; count > maxCrawlers {
-			return textfile.Errorf(file, number, "more than %d crawlers; shorten the list", maxCrawlers)
+			return textfile.Errorf(file, number, "more than the limit of %d crawlers; shorten the list", maxCrawlers)
 		}
 		line, _, _ = strings.Cut(line, "#") // No field may hold one, so it needs no space before it.
+		if len(line) > maxCrawlerLine {
+			return textfile.Errorf(file, number, "longer than the limit of %d KiB", maxCrawlerLine>>10)
+		}
+		if strings.Trim(line, "| \t") == "" { // a spreadsheet's empty row
+			continue
+		}
 		fields := strings.Split(strings.TrimPrefix(line, "export "), "|")
 		for i := range fields {
 			fields[i] = strings.Trim(fields[i], " \t\u00a0\"'")

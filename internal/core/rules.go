@@ -10,6 +10,7 @@ import (
 	"github.com/botguard-project/botguard/internal/neverblock"
 	"github.com/botguard-project/botguard/internal/ranges"
 	"github.com/botguard-project/botguard/internal/settings"
+	"github.com/botguard-project/botguard/internal/textfile"
 	"github.com/botguard-project/botguard/nft"
 	"github.com/botguard-project/botguard/policy"
 	"github.com/botguard-project/botguard/profiles"
@@ -56,6 +57,10 @@ func LoadRules(s *settings.Settings) (*Rules, error) {
 	r.Warnings = slices.Concat(s.Warnings, rangeWarnings, r.Crawlers.Warnings(), policyWarnings, r.unguardedPorts())
 	if r.Profiles != nil {
 		r.Warnings = append(r.Warnings, r.Profiles.Warnings()...)
+	}
+	if len(r.Crawlers.Allowed()) == 0 {
+		r.Warnings = append(r.Warnings, textfile.Errorf(s.AllowedCrawlersFile, 0,
+			"allows no crawler, so Googlebot is judged like any client; delete the file to get the shipped list"))
 	}
 	if !s.Score.Features.IsScoringActive() {
 		r.Warnings = append(r.Warnings, errors.New("scoring is off, so scanners and password guessing go unnoticed; "+

@@ -102,18 +102,20 @@ func Load(places Places) (*Settings, error) {
 
 func (s *Settings) apply(keys []key, file, text string, local bool) error {
 	assignments, err := conf.Parse(file, text, filepath.Base(file) == centralFile)
-	faults := []error{err}
+	faults, unknown := textfile.Faults{File: file}, textfile.Faults{File: file}
 	for _, a := range assignments {
 		at := slices.IndexFunc(keys, func(k key) bool { return k.name == a.Key })
 		if at < 0 {
-			s.Warnings = append(s.Warnings, textfile.Errorf(file, a.Line,
-				"%s is not a known key and is ignored; the nearest is %s", a.Key, nearest(a.Key, keys)))
+			if !unknown.Full() {
+				unknown.Addf(a.Line, "%s is not a known key and is ignored; the nearest is %s", a.Key, nearest(a.Key, keys))
+			}
 			continue
 		}
 		if err := keys[at].set(a.Value); err != nil {
-			faults = append(faults, textfile.Errorf(file, a.Line, "%s: %w", a.Key, err))
+			faults.Addf(a.Line, "%s: %w", a.Key, err)
 		}
 		s.origins[a.Key] = origin{file: file, line: a.Line, local: local}
 	}
-	return errors.Join(faults...)
+	s.Warnings = append(s.Warnings, unknown.List...)
+	return errors.Join(err, faults.Err())
 }

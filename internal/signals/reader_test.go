@@ -119,6 +119,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"no final newline": strings.TrimSpace(plain),
 		"no newlines":      strings.ReplaceAll(plain, "\n", ""),
 		"comments":         "# caf\xe9\n\n  " + strings.TrimSpace(strings.ReplaceAll(plain, "\n", " # seen {twice}\n\n")),
+		"script comments":  "// exported\n" + strings.ReplaceAll(plain, "\n", " // seen\n"),
 		"letter case":      strings.NewReplacer(`"ban"`, `" BAN"`, `"ip"`, `"IP"`).Replace(plain),
 		"shell types":      strings.NewReplacer(`80`, `"80"`, `["wp_probe"]`, `"wp_probe"`, `}`, `.25,"extra":{}}`).Replace(plain),
 		"mapped addresses": strings.ReplaceAll(plain, `"240.`, `"::FFFF:240.`),

@@ -51,7 +51,7 @@ const (
 func splitObjects(line string) ([]json.RawMessage, error) {
 	var objects []json.RawMessage
 	for {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' || strings.HasPrefix(line, "//") {
 			return objects, nil
 		}
 		if line[0] != '{' {

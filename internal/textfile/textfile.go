@@ -32,13 +32,43 @@ func Errorf(file string, line int, format string, args ...any) error {
 }
 
 func (e *Error) Error() string {
-	if e.Line == 0 {
-		return fmt.Sprintf("%s: %v", e.File, e.Err)
+	// A cause that quotes a huge value keeps its beginning, and the way out at its end.
+	const longest, kept = 4000, 200
+	cause := e.Err.Error()
+	if len(cause) > longest {
+		cause = strings.ToValidUTF8(cause[:kept]+"…"+cause[len(cause)-kept:], "")
 	}
-	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
+	if e.Line == 0 {
+		return e.File + ": " + cause
+	}
+	return fmt.Sprintf("%s:%d: %s", e.File, e.Line, cause)
 }
 
 func (e *Error) Unwrap() error { return e.Err }
+
+// Faults gathers the first errors of a file, so that a wrong file of any size is refused briefly.
+type Faults struct {
+	File string
+	List []error
+}
+
+const mostFaults = 50
+
+// Addf notes a fault at a line, unless the list is full.
+func (f *Faults) Addf(line int, format string, args ...any) {
+	switch {
+	case len(f.List) < mostFaults:
+		f.List = append(f.List, Errorf(f.File, line, format, args...))
+	case !f.Full():
+		f.List = append(f.List, Errorf(f.File, line, "more faults follow; the limit is %d for one file", mostFaults))
+	}
+}
+
+// Full reports whether further faults would be left out.
+func (f *Faults) Full() bool { return len(f.List) > mostFaults }
+
+// Err returns the faults as one error, or nil.
+func (f *Faults) Err() error { return errors.Join(f.List...) }
 
 // Read returns the decoded text of a regular file of at most limit bytes. A missing file gives an
 // error that matches fs.ErrNotExist.
@@ -72,9 +102,16 @@ func ReadFrom(name string, source io.Reader, limit int64) (string, error) {
 		return "", &Error{File: name, Err: err}
 	}
 	if int64(len(data)) > limit {
-		return "", Errorf(name, 0, "larger than the limit of %d KiB", limit>>10)
+		return "", Errorf(name, 0, "larger than the limit of %s", sizeName(limit))
 	}
 	return Decode(name, data)
+}
+
+func sizeName(size int64) string {
+	if size%(1<<20) == 0 {
+		return fmt.Sprintf("%d MiB", size>>20)
+	}
+	return fmt.Sprintf("%d KiB", size>>10)
 }
 
 // Decode returns data as UTF-8 with \n line ends and no byte-order mark. Bytes of a legacy code

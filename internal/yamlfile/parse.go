@@ -84,6 +84,9 @@ func syntaxError(file, text string, err error) error {
 		cause += "; indent with spaces, not tabs"
 	case strings.Contains(cause, "control characters"):
 		line = 1 + strings.Count(text[:max(0, strings.IndexFunc(text, isControl))], "\n")
+	case strings.Contains(text, ":\u00a0"), strings.Contains(text, "\n\u00a0"):
+		line = 1 + strings.Count(text[:strings.Index(text, "\u00a0")], "\n")
+		cause = "a no-break space, as copied from a web page, is no space to YAML; type a plain one"
 	default:
 		cause += "; check the indentation from here on, and put patterns in single quotes"
 	}
