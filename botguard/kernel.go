@@ -102,8 +102,8 @@ func (k *kernel) runQueue(ctx context.Context) {
 func (k *kernel) runWatch(ctx context.Context) {
 	g := k.guard
 	damaged := func() {
-		k.repairs.Add(1)
 		k.resync()
+		k.repairs.Add(1)
 		g.Log(levelWarn, "another program changed or removed the table inet botguard; rebuilding it")
 	}
 	for {

@@ -99,34 +99,6 @@ func BenchmarkMillionBansRestore(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 }
 
-func BenchmarkRepairWithHundredThousandBans(b *testing.B) {
-	for name, commands := range map[string]string{
-		"flush-ruleset": "flush ruleset",
-		"flush-chain":   "flush chain inet botguard block",
-		"flush-set":     "flush set inet botguard http_bot_ban",
-	} {
-		b.Run(name, func(b *testing.B) {
-			host := nstest.New(b).Server
-			q, stop := keeper(b, host, nft.Ruleset{}, 100_000)
-			defer stop()
-			var repairs []float64
-			for b.Loop() {
-				time.Sleep(300 * time.Millisecond) // the last repair's own checks
-				must(b, q.Wait(b.Context()))
-				before := q.Stats().Resyncs
-				host.Nft(commands)
-				repairs = append(repairs, timed(func() {
-					for q.Stats().Resyncs == before {
-						time.Sleep(time.Millisecond)
-					}
-				}).Seconds())
-			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(median(repairs), "s/repair")
-		})
-	}
-}
-
 var requestRate = regexp.MustCompile(`Requests/sec:\s+([0-9.]+)`)
 
 // BenchmarkNginx compares nginx's throughput under wrk on three hosts: with no ruleset, with

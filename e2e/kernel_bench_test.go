@@ -57,7 +57,7 @@ func BenchmarkLogLineToBan(b *testing.B) {
 	r := newRig(b)
 	r.start()
 	measureArrival(b, r, "http_bot_ban", func(client string) func() {
-		return func() { r.appendTo("access.log", logLine(time.Now(), client, "/.env", 404, nstest.BrowserAgent)) }
+		return func() { r.appendTo("access.log", scanLines(client)) }
 	})
 }
 
@@ -69,4 +69,36 @@ func BenchmarkSuspectToPending(b *testing.B) {
 		}
 		return func() { r.Open(client, r.Server.Port(80), 1)[0].Close() }
 	})
+}
+
+// BenchmarkRepair measures from the end of the damaging command until every set is full again.
+func BenchmarkRepair(b *testing.B) {
+	const bans = 100_000
+	r := newRig(b)
+	r.start()
+	r.banMany(bans)
+	for _, damage := range [][2]string{
+		{"ruleset", "flush ruleset"},
+		{"chain", "flush chain inet botguard early; delete chain inet botguard early"},
+		{"set", "flush chain inet botguard block; delete set inet botguard http_bot_ban"},
+		{"elements", "flush set inet botguard http_bot_ban"},
+	} {
+		b.Run(damage[0], func(b *testing.B) {
+			var seconds []float64
+			for b.Loop() {
+				before := r.status().Kernel.Repairs
+				r.Server.Nft(damage[1])
+				seconds = append(seconds, timed(func() {
+					nstest.Eventually(b, "the repair to begin", func() bool { return r.status().Kernel.Repairs > before })
+					r.awaitRestored()
+				}))
+				if !r.Server.InSet("http_bot_ban", nstest.ManyAddresses(bans-1).String()) {
+					b.Fatal("a ban is missing")
+				}
+			}
+			slices.Sort(seconds)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(seconds[len(seconds)/2], "s/repair")
+		})
+	}
 }
