@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -99,7 +99,32 @@ func BenchmarkMillionBansRestore(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 }
 
-var requestRate = regexp.MustCompile(`Requests/sec:\s+([0-9.]+)`)
+var wrkFigures = regexp.MustCompile(`(?s)(\d+) requests in.*Requests/sec:\s+([0-9.]+)`)
+
+func cpuSeconds(b *testing.B, pid int) float64 {
+	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/schedstat", pid))
+	must(b, err)
+	var nanoseconds float64
+	_, err = fmt.Sscan(string(text), &nanoseconds)
+	must(b, err)
+	return nanoseconds / 1e9
+}
+
+// load runs wrk for a second. It returns requests a second, and requests for each second of CPU that
+// wrk and nginx used, the kernel's work on their packets included. Other load disturbs that less.
+func load(b *testing.B, n *nstest.Net, url, connection string, nginxPid int) (rate, perCPU float64) {
+	wrk := exec.Command(nstest.Program(b, "wrk"), "-t1", "-c32", "-d1s", "-H", "Connection: "+connection, url)
+	before := cpuSeconds(b, nginxPid)
+	stdout, stderr, _ := n.Clients.Exec(wrk)
+	figures := wrkFigures.FindStringSubmatch(stdout)
+	if figures == nil {
+		b.Fatalf("wrk printed:\n%s%s", stdout, stderr)
+	}
+	var requests float64
+	_, err := fmt.Sscan(figures[1]+" "+figures[2], &requests, &rate)
+	must(b, err)
+	return rate, requests / (cpuSeconds(b, nginxPid) - before + (wrk.ProcessState.UserTime() + wrk.ProcessState.SystemTime()).Seconds())
+}
 
 // BenchmarkNginx compares nginx's throughput under wrk on three hosts: with no ruleset, with
 // connection tracking alone, as under any stateful firewall, and with botguard and a million bans.
@@ -114,27 +139,29 @@ func BenchmarkNginx(b *testing.B) {
 	defer stop()
 	must(b, q.Wait(b.Context()))
 	hosts := []*nstest.Host{bare, tracked, guarded}
+	pids := map[*nstest.Host]int{}
 	for _, host := range hosts {
-		host.Nginx(nstest.NginxOptions{AccessLog: os.DevNull})
+		pids[host] = host.Nginx(nstest.NginxOptions{AccessLog: os.DevNull}).Pid()
 	}
 
 	for _, connection := range []string{"keep-alive", "close"} {
 		b.Run(connection, func(b *testing.B) {
-			var ofBare, ofTracked []float64
+			ratios := map[string][]float64{}
 			for round := 0; b.Loop(); round++ {
-				rate := map[*nstest.Host]float64{}
+				rate, perCPU := map[*nstest.Host]float64{}, map[*nstest.Host]float64{}
 				for i := range hosts {
 					host := hosts[(round+i)%len(hosts)]
-					output := n.Clients.Run("wrk", "-t1", "-c32", "-d1s", "-H", "Connection: "+connection, host.URL("/"))
-					var err error
-					rate[host], err = strconv.ParseFloat(requestRate.FindStringSubmatch(output)[1], 64)
-					must(b, err)
+					rate[host], perCPU[host] = load(b, n, host.URL("/"), connection, pids[host])
 				}
-				ofBare, ofTracked = append(ofBare, rate[guarded]/rate[bare]), append(ofTracked, rate[guarded]/rate[tracked])
+				for name, other := range map[string]*nstest.Host{"of-no-ruleset": bare, "of-conntrack-alone": tracked} {
+					ratios[name] = append(ratios[name], rate[guarded]/rate[other])
+					ratios["per-cpu-"+name] = append(ratios["per-cpu-"+name], perCPU[guarded]/perCPU[other])
+				}
 			}
 			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(median(ofBare), "of-no-ruleset")
-			b.ReportMetric(median(ofTracked), "of-conntrack-alone")
+			for name, values := range ratios {
+				b.ReportMetric(median(values), name)
+			}
 		})
 	}
 }
