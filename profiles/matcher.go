@@ -71,6 +71,15 @@ func (s *Set) newMatcher(targets, agents int) *Matcher {
 	}
 }
 
+// Expect says that a request is about to be matched. Some calls of it and then one of Prepare make
+// those matches quicker.
+func (m *Matcher) Expect(method, target []byte, status int) {
+	m.targets.Expect(target, m.set.classes.of(method, status).tag())
+}
+
+// Prepare gets ready for the requests that Expect has named.
+func (m *Matcher) Prepare() { m.targets.Fetch() }
+
 // Match returns every rule that matches r. Once the Matcher is warm it allocates nothing.
 func (m *Matcher) Match(r *Request) (result Result) {
 	m.found, m.isSplit, m.class = m.found[:0], false, m.set.classes.of(r.Method, r.Status)

@@ -101,6 +101,20 @@ func (a *Analyzer) Analyze(data []byte, site string, b *Batch) {
 	b.reset(a.rules)
 	b.site = append(b.site, site...)
 	for len(data) > 0 {
+		first := len(b.Observations)
+		data = a.parseGroup(data, b)
+		a.scorer.Prepare()
+		for at := first; at < len(b.Observations); at++ {
+			a.judge(&b.Observations[at], b)
+		}
+	}
+}
+
+// parseGroup adds the next few requests to the batch, and returns the lines after them. They are few
+// enough to stay in the processor's nearest cache until they are judged.
+func (a *Analyzer) parseGroup(data []byte, b *Batch) (rest []byte) {
+	const groupSize = 16
+	for full := len(b.Observations) + groupSize; len(data) > 0 && len(b.Observations) < full; {
 		line := data
 		if end := bytes.IndexByte(data, '\n'); end >= 0 {
 			line, data = data[:end], data[end+1:]
@@ -122,8 +136,9 @@ func (a *Analyzer) Analyze(data []byte, site string, b *Batch) {
 		if len(o.Record.Host) == 0 {
 			o.Record.Host = b.site
 		}
-		a.judge(o, b)
+		a.scorer.Expect(&o.Record)
 	}
+	return data
 }
 
 // AnalyzeRecords fills the batch from requests that are already parsed.

@@ -22,6 +22,7 @@ type Ledger struct {
 
 	mu      sync.RWMutex
 	hosts   map[uint32]entry // IPv4 addresses
+	known   hostFilter       // the keys of hosts
 	others  map[prefixKey]entry
 	wide    bart.Lite // the keys of others that are neither an address nor an IPv6 client
 	hasWide bool
@@ -75,6 +76,7 @@ func (l *Ledger) put(client decision.Client, e entry) {
 	l.version++
 	if isHost(client) {
 		l.hosts[hostKey(client.Addr())] = e
+		l.known.add(hostKey(client.Addr()))
 		return
 	}
 	l.others[keyOf(client)] = e
@@ -87,7 +89,10 @@ func (l *Ledger) put(client decision.Client, e entry) {
 // stateOf is find for the hot path.
 func (l *Ledger) stateOf(addr netip.Addr, now int64) scoring.IPState {
 	if addr.Is4() && !l.hasWide {
-		return l.hosts[hostKey(addr)].stateAt(now)
+		if key := hostKey(addr); l.known.mayHave(key) {
+			return l.hosts[key].stateAt(now)
+		}
+		return scoring.StateUnknown
 	}
 	_, e := l.find(addr, now)
 	return e.stateAt(now)
@@ -176,6 +181,10 @@ func (l *Ledger) prune(now, historyBefore int64) (light int) {
 		}
 	}
 	l.hasWide = l.wide.Size() > 0
+	clear(l.known[:])
+	for key := range l.hosts {
+		l.known.add(key)
+	}
 	return light
 }
 

@@ -15,6 +15,9 @@ type Table[V any] struct {
 	pairs     []pair[V] // the length is a power of two
 	mostPairs int
 	puts      int // since it last grew
+
+	expected []Key
+	fetched  Key // has no meaning, but keeps the compiler from leaving out Fetch's loads
 }
 
 // pair is the two places that a key can have. The first was used more recently.
@@ -36,7 +39,7 @@ func New[V any](capacity int) *Table[V] {
 // Get returns the value for text and tag, which is valid until the next call, or nil and the key
 // to Put it under.
 func (t *Table[V]) Get(text []byte, tag uint32) (*V, Key) {
-	key := Key(maphash.Bytes(t.seed, text)+uint64(tag)*0x9e3779b97f4a7c15) | 1<<63
+	key := t.keyOf(text, tag)
 	switch p := t.pairOf(key); key {
 	case p[0].key:
 		return &p[0].value, key
@@ -45,6 +48,26 @@ func (t *Table[V]) Get(text []byte, tag uint32) (*V, Key) {
 		return &p[0].value, key
 	}
 	return nil, key
+}
+
+func (t *Table[V]) keyOf(text []byte, tag uint32) Key {
+	return Key(maphash.Bytes(t.seed, text)+uint64(tag)*0x9e3779b97f4a7c15) | 1<<63
+}
+
+// Expect notes a text for the next Fetch.
+func (t *Table[V]) Expect(text []byte, tag uint32) {
+	t.expected = append(t.expected, t.keyOf(text, tag))
+}
+
+// Fetch brings the places of the expected texts into the processor's cache. Loads that follow each
+// other closely wait for memory together, where each Get would wait alone.
+func (t *Table[V]) Fetch() {
+	var sum Key
+	for _, key := range t.expected {
+		p := t.pairOf(key)
+		sum += p[0].key + p[1].key
+	}
+	t.expected, t.fetched = t.expected[:0], sum
 }
 
 func (t *Table[V]) pairOf(key Key) *pair[V] { return &t.pairs[int(key)&(len(t.pairs)-1)] }

@@ -46,3 +46,16 @@ func TestAFloodOfNewTextsNeitherOutgrowsTheTableNorDrivesOutABusyText(t *testing
 		t.Errorf("%v allocations, %d pairs", allocs, len(table.pairs))
 	}
 }
+
+func TestFetchingChangesNoAnswer(t *testing.T) {
+	table, kept, other := New[int](4), []byte("kept"), []byte("other")
+	_, key := table.Get(kept, 0)
+	table.Put(key, 7)
+	table.Expect(kept, 0)
+	table.Expect(other, 0)
+	table.Fetch()
+	got, _ := table.Get(kept, 0)
+	if missing, _ := table.Get(other, 0); got == nil || *got != 7 || missing != nil || len(table.expected) > 0 {
+		t.Errorf("got %v and %v, with %d still expected", got, missing, len(table.expected))
+	}
+}

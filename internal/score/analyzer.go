@@ -30,6 +30,20 @@ func NewAnalyzer(set *profiles.Set, c Config) *Analyzer {
 	return a
 }
 
+// Expect says that r is about to be analysed. Some calls of it and then one of Prepare make that quicker.
+func (a *Analyzer) Expect(r *accesslog.Record) {
+	if a.matcher != nil {
+		a.matcher.Expect(r.Method, r.Target, int(r.Status))
+	}
+}
+
+// Prepare gets ready for the requests that Expect has named.
+func (a *Analyzer) Prepare() {
+	if a.matcher != nil {
+		a.matcher.Prepare()
+	}
+}
+
 // Analyze overwrites f with the facts of r. It does not allocate.
 func (a *Analyzer) Analyze(r *accesslog.Record, f *Facts) {
 	*f = Facts{}
@@ -111,11 +125,10 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 	if a.matcher == nil {
 		return sentPath(r.Target), summary
 	}
-	a.request = profiles.Request{
-		Method: r.Method, Target: r.Target, Agent: r.Agent, Host: r.Host,
-		Referer: r.Referer, User: r.User, Status: int(r.Status),
-	}
-	result := a.matcher.Match(&a.request)
+	q := &a.request // filled in place, for a literal would be built and then copied
+	q.Method, q.Target, q.Status = r.Method, r.Target, int(r.Status)
+	q.Agent, q.Host, q.Referer, q.User = r.Agent, r.Host, r.Referer, r.User
+	result := a.matcher.Match(q)
 	f.Exempt = result.Safe
 	matches, spared := a.putOperatorFirst(result.Rules)
 	expected := false
@@ -203,7 +216,7 @@ var robotWords = words("bot", "crawl", "spider", "slurp", "+http", "link", "chec
 	"monitor", "uptime", "zabbix", "blackbox", "site24x7", "statuscake")
 
 // robotMemory is how many agents an Analyzer remembers.
-const robotMemory = 256
+const robotMemory = 2048
 
 func (a *Analyzer) agentTraits(r *accesslog.Record) trait {
 	switch {

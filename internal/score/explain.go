@@ -31,9 +31,9 @@ var whySignal = map[scoring.SignalType]string{
 
 func (e *entry) evidence() decision.Evidence {
 	var fields [len(fieldLimits)]string
-	start := uint16(0)
+	text, start := string(e.text[:e.ends[len(e.ends)-1]]), uint16(0)
 	for i, end := range e.ends {
-		fields[i] = string(e.text[start:end])
+		fields[i] = text[start:end]
 		if e.clipped[i] {
 			fields[i] = strings.ToValidUTF8(fields[i], "") + "…"
 		}
@@ -58,13 +58,16 @@ func (e *Engine) Evidence(addr netip.Addr) []decision.Evidence {
 	if position < 0 {
 		return nil
 	}
-	var list []decision.Evidence
+	signals := make([]*entry, 0, most)
 	for signal := range e.journal.chain(e.clients.at(position)) {
-		if list = append(list, signal.evidence()); len(list) == most {
+		if signals = append(signals, signal); len(signals) == most {
 			break
 		}
 	}
-	slices.Reverse(list)
+	list := slices.Grow([]decision.Evidence(nil), len(signals))
+	for _, signal := range slices.Backward(signals) {
+		list = append(list, signal.evidence())
+	}
 	return list
 }
 

@@ -33,6 +33,14 @@ const (
 	backlog = 10
 )
 
+// fading is what is left of the present rate after so many seconds of silence.
+var fading = func() (left [101]float64) {
+	for silence := range left {
+		left[silence] = math.Pow(1-1.0/rateSpan, float64(silence))
+	}
+	return left
+}()
+
 func (p *pressure) configure(c Config) {
 	p.enabled = c.Features.Pressure || c.Pressure.Enabled
 	p.limits, p.tuning = c.Pressure, c.Tuning
@@ -53,7 +61,7 @@ func (p *pressure) advance(now int64) {
 	if now <= p.second && p.second-now <= backlog {
 		return
 	}
-	passed := float64(max(now-p.second, 1))
+	passed := max(now-p.second, 1)
 	if p.newest == 0 || p.newest-now > idleLimit {
 		p.newest = now
 	}
@@ -63,9 +71,7 @@ func (p *pressure) advance(now int64) {
 		p.usual += (float64(p.requests)/news - p.usual) * min(news/(p.learned+assumedQuiet), 1)
 	}
 	p.rate += (float64(p.requests) - p.rate) / rateSpan
-	if passed > 1 {
-		p.rate *= math.Pow(1-1.0/rateSpan, min(passed-1, 100))
-	}
+	p.rate *= fading[min(passed-1, int64(len(fading)-1))]
 	p.second, p.requests = now, 0
 
 	switch {

@@ -11,6 +11,10 @@ import (
 type key struct{ high, low uint64 }
 
 func keyOf(addr netip.Addr, ipv6Bits int) key {
+	if addr.Is4() {
+		raw := addr.As4()
+		return key{low: 0xffff<<32 | uint64(binary.BigEndian.Uint32(raw[:]))}
+	}
 	raw := addr.As16()
 	k := key{binary.BigEndian.Uint64(raw[:8]), binary.BigEndian.Uint64(raw[8:])}
 	if k.is4() {
