@@ -73,6 +73,7 @@ func BenchmarkFleetCatchUp(b *testing.B) {
 		if got := len(r.Server.Set("http_bot_ban")); got != decisions {
 			b.Fatalf("the kernel has %d bans", got)
 		}
+		b.ReportMetric(r.peakMB(r.daemon), "host-peak-MB")
 		r.stop()
 		b.StartTimer()
 	}
@@ -81,6 +82,7 @@ func BenchmarkFleetCatchUp(b *testing.B) {
 	stream, err := js.Stream(b.Context(), "BOTGUARD_DECISIONS")
 	origin.must(err)
 	b.ReportMetric(float64(stream.CachedInfo().State.Bytes)/decisions, "stored-B/decision")
+	b.ReportMetric(origin.peakMB(server.Process), "nats-peak-MB")
 }
 
 // BenchmarkFleetSpread counts the requests that a ban takes on one host, and spread over ten.

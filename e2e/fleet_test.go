@@ -169,6 +169,7 @@ func TestAFleetJudgesAsOne(t *testing.T) {
 func TestAFleetHealsAfterAPartition(t *testing.T) {
 	t.Parallel()
 	const before, contested, inside, outside, lifted = "240.0.0.1", "240.0.0.2", "240.0.0.3", "240.0.0.4", "240.0.0.5"
+	const friendAway, friendHome = "240.1.0.1", "240.2.0.1"
 	n := nstest.New(t)
 	server := n.Server.Nats("")
 	hosts := startFleet(t, n, server.URL, 3)
@@ -185,8 +186,13 @@ func TestAFleetHealsAfterAPartition(t *testing.T) {
 	away.scan(scanner)
 	home.run("unban", contested, before)
 	home.run("grey", outside)
-	awaitFleetSets(t, hosts[:2], []string{lifted}, []string{outside})
-	awaitFleetSets(t, hosts[2:], []string{before, contested, inside, scanner}, nil)
+	// Each side allows a client that the other then bans for its score.
+	away.run("allow", friendAway)
+	home.run("allow", friendHome)
+	away.appendTo("access.log", scanLines(friendHome))
+	home.appendTo("access.log", scanLines(friendAway))
+	awaitFleetSets(t, hosts[:2], []string{lifted, friendAway}, []string{outside})
+	awaitFleetSets(t, hosts[2:], []string{before, contested, inside, scanner, friendHome}, nil)
 	nstest.Eventually(t, "status to name the partition", func() bool {
 		return strings.Contains(strings.Join(away.status().Problems, "\n"), "decides alone")
 	})

@@ -14,9 +14,9 @@ import (
 	"github.com/botguard-project/botguard/internal/store"
 )
 
-// peakMB returns the most memory that the daemon has had resident.
-func (r *rig) peakMB() float64 {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", r.daemon.Pid()))
+// peakMB returns the most memory that a process has had resident.
+func (r *rig) peakMB(process *nstest.Process) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", process.Pid()))
 	r.must(err)
 	_, rest, _ := strings.Cut(string(status), "VmHWM:")
 	var kilobytes float64
@@ -103,7 +103,7 @@ func BenchmarkTenMillionAddresses(b *testing.B) {
 			b.Errorf("the earlier ban stands at %+v", s)
 		}
 		status := r.status()
-		b.ReportMetric(r.peakMB(), "peak-MB")
+		b.ReportMetric(r.peakMB(r.daemon), "peak-MB")
 		b.ReportMetric(float64(status.Forgotten), "forgotten")
 		b.ReportMetric(float64(status.GreyCount+status.BanCount+status.EmergencyCount), "restricted")
 		b.ReportMetric(timed(r.stop), "stop-s")
@@ -159,7 +159,7 @@ func BenchmarkAMillionBans(b *testing.B) {
 				b.Errorf("%s is dropped: %t", addr, !banned)
 			}
 		}
-		b.ReportMetric(r.peakMB(), "peak-MB")
+		b.ReportMetric(r.peakMB(r.daemon), "peak-MB")
 		b.ReportMetric(timed(r.stop), "stop-s")
 	}
 	b.Run("reboot", func(b *testing.B) {

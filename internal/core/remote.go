@@ -26,7 +26,8 @@ func (c *Core) Receive(d decision.Decision, now time.Time) Fate {
 	local := scoring.IPState(own.state) == scoring.StatePending || own.describe().source == decision.SourcePolicy && own.stateAt(c.now) == scoring.StateUnknown
 	// Every host breaks a tie alike.
 	later := cmp.Or(cmp.Compare(d.Time.UnixMilli(), own.decided), cmp.Compare(uint8(d.State), own.state), cmp.Compare(d.Until.UnixMilli(), own.until)) > 0
-	if !local && !later {
+	spares := d.State == scoring.StateAllow && d.Until.After(now) && own.describe().source.YieldsToAllow()
+	if !local && !later && !spares {
 		return Outdated
 	}
 	if c.overrules(&d, own) || d.State != scoring.StateUnknown && d.Until.After(now) && !c.hasRoom(d.State) {
@@ -67,7 +68,7 @@ func (c *Core) ObserveRemote(b *Batch, requests []decision.Request, now time.Tim
 		if state := c.ledger.stateOf(o.Client, c.now); o.NeverBlock || o.Policy != nil || state == scoring.StateAllow || state.Blocked() {
 			continue
 		}
-		if outcome := c.engine.Request(o.Client, &o.Record, &o.Facts); outcome != nil && requests[at].SeenHere {
+		if outcome := c.engine.RemoteRequest(o.Client, &o.Record, &o.Facts); outcome != nil && requests[at].SeenHere {
 			c.scored(o.Client, o.Claim, o.Record.Time, outcome)
 		}
 	}

@@ -24,6 +24,10 @@ const (
 	SourceNeverBlock Source = "never_block"
 )
 
+// YieldsToAllow reports whether the source never restricts a client that is allowed. In a fleet, an
+// allow that is in force therefore wins over such a restriction, even a later one.
+func (s Source) YieldsToAllow() bool { return s == SourceScore || s == SourceKernel }
+
 // Decision puts a client in a state until a time. With StateUnknown it lifts the earlier state,
 // and Until is the end of the grace period. Expiry makes no Decision.
 type Decision struct {

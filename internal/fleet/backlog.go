@@ -3,6 +3,7 @@ package fleet
 import (
 	"sync"
 
+	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
 )
 
@@ -44,11 +45,12 @@ func (b *backlog) add(message *decisionMessage) {
 	b.latest[message.Client] = message
 }
 
-// supersede withdraws a waiting decision that is older than another host's.
+// supersede withdraws a waiting decision that another host's has overtaken.
 func (b *backlog) supersede(d *decision.Decision) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if waiting := b.latest[d.Client]; waiting != nil && waiting.Time.Before(d.Time) {
+	waiting := b.latest[d.Client]
+	if waiting != nil && waiting.Time.Before(d.Time) && (*waiting.State != scoring.StateAllow || !d.Source.YieldsToAllow()) {
 		waiting.superseded.Store(true)
 	}
 }

@@ -2,8 +2,10 @@ package score
 
 import (
 	"math"
+	"net/netip"
 
 	"github.com/botguard-project/botguard/botguard/scoring"
+	"github.com/botguard-project/botguard/internal/accesslog"
 )
 
 // pressure compares the whole host's request rate with its limits, and with what is usual for it.
@@ -96,6 +98,12 @@ func (p *pressure) reaches(level scoring.PressureLevel, limit int) bool {
 func (p *pressure) setLevel(level scoring.PressureLevel) {
 	p.level = level
 	p.strictness = float32(1 + float64(level)*max(p.limits.Multiplier-1, 0))
+}
+
+// RemoteRequest is Request for one that another host has served, and that puts no load on this one.
+func (e *Engine) RemoteRequest(addr netip.Addr, r *accesslog.Record, f *Facts) *Outcome {
+	defer func(before pressure) { e.pressure = before }(e.pressure)
+	return e.Request(addr, r, f)
 }
 
 // Pressure returns the level at now. Asking changes nothing.
