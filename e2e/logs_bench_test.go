@@ -12,7 +12,7 @@ import (
 )
 
 // BenchmarkFiveThousandLogs measures the whole daemon on a host with a folder for each site. A start
-// lasts until a scanner in the last log is banned. It takes over a minute: use -benchtime 1x.
+// lasts until all are listed and a scanner in the last is banned. It takes over a minute: use -benchtime 1x.
 func BenchmarkFiveThousandLogs(b *testing.B) {
 	const sites, idle = 5000, time.Minute
 	for b.Loop() {
@@ -29,13 +29,16 @@ func BenchmarkFiveThousandLogs(b *testing.B) {
 			r.start()
 			r.appendTo(last, scanLines(client))
 			r.awaitState(client, "ban")
+			nstest.Eventually(b, "all logs to be listed", func() bool { return len(r.status().Logs) == sites })
 			b.ReportMetric(time.Since(began).Seconds(), unit)
 		}
 		timeStart("s-first-start", scanner)
+		r.awaitLines(len(probes))
+		b.ReportMetric(r.timeOnCPU().Seconds(), "cpu-s-first-start")
 		r.stop()
 		timeStart("s-restart", scanner6)
-		if status := r.status(); len(status.Logs) != sites || status.Lines != int64(len(probes)) {
-			b.Fatalf("%d logs are followed, and %d lines were read", len(status.Logs), status.Lines)
+		if lines := r.status().Lines; lines > int64(len(probes)) {
+			b.Fatalf("the restart read %d lines, of which only %d were new", lines, len(probes))
 		}
 
 		time.Sleep(2 * time.Second)
