@@ -139,7 +139,7 @@ func (f *Follower) Run(ctx context.Context, deliver func(*Batch)) error {
 			f.poll()
 		case event := <-f.watcher.events:
 			f.notice(event)
-		case <-f.watcher.errors:
+		case <-f.watcher.errors: //nolint:errcheck // whatever went wrong, events may be lost
 			f.recoverFromLostEvents()
 		}
 		f.drainEvents()

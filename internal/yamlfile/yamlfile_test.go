@@ -51,7 +51,7 @@ func aliasBomb() string {
 
 func TestErrorsNameLineAndCause(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
-		{"name: a\nnmae: b", `f.yaml:2: unknown field "nmae"; the fields are name, on,`},
+		{"name: a\ntitle: b", `f.yaml:2: unknown field "title"; the fields are name, on,`},
 		{"name: a\nName: b", `f.yaml:2: "name" is given twice, first on line 1`},
 		{"more:\n- codes: [1,\n  x]", `f.yaml:3: more: codes: "x" is not a whole number`},
 		{"on: maybe", `f.yaml:1: on: "maybe" is neither true nor false`},
