@@ -265,6 +265,14 @@ func openUnder(t testing.TB, dir string) (count int) {
 	return count
 }
 
+func TestScansGrowRarerAsNamesMultiply(t *testing.T) {
+	for names, want := range map[int]time.Duration{10: time.Second / 2, 5000: 15 * time.Second, 20_000: time.Minute, 1_000_000: 50 * time.Minute} {
+		if got := scanPause(names, time.Second); got != want {
+			t.Errorf("%d names: the pause is %v, want %v", names, got, want)
+		}
+	}
+}
+
 func TestBacklogShowsAsLag(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, live)

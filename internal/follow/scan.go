@@ -70,8 +70,13 @@ func (f *Follower) scanAll() {
 		}
 	}
 	f.watcher.end(watched)
-	f.scan.next = time.Now().Add(max(f.tick/2, time.Duration(f.scan.names)*scanTimePerName*f.tick/time.Second))
+	f.scan.next = time.Now().Add(scanPause(f.scan.names, f.tick))
 	f.publishComplaints()
+}
+
+// scanPause is the time until the next scan. The count is multiplied in last, or the product overflows.
+func scanPause(names int, tick time.Duration) time.Duration {
+	return max(tick/2, scanTimePerName*tick/time.Second*time.Duration(names))
 }
 
 func (f *Follower) walk(at cursor) {
