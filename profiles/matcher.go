@@ -30,7 +30,7 @@ type Result struct {
 // How many targets and agents a Matcher remembers.
 const (
 	targetMemory = 32768
-	agentMemory  = 8192
+	agentMemory  = 4096
 )
 
 // hits is the few rules whose pattern matches a text. A text that matches more is not remembered.

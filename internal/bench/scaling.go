@@ -95,8 +95,26 @@ func moreRules(home string, copies int) (string, error) {
 			made = append(made, rule)
 		}
 	}
-	text, err := yaml.Marshal(map[string]any{"rules": made})
+	var list yaml.Node
+	if err := list.Encode(made); err != nil {
+		return "", err
+	}
+	for _, rule := range list.Content {
+		dropEmptyFields(rule)
+	}
+	text, err := yaml.Marshal(map[string]any{"rules": &list})
 	return string(text), err
+}
+
+// dropEmptyFields leaves of a mapping what a person would have written.
+func dropEmptyFields(mapping *yaml.Node) {
+	var kept []*yaml.Node
+	for field := range slices.Chunk(mapping.Content, 2) {
+		if value := field[1]; len(value.Content) > 0 || !slices.Contains([]string{"", "0", "false"}, value.Value) {
+			kept = append(kept, field...)
+		}
+	}
+	mapping.Content = kept
 }
 
 func moveLetters(tree *syntax.Regexp, by rune) (moved bool) {

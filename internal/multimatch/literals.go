@@ -126,6 +126,11 @@ func join(heads, tails choice) (choice, bool) {
 	if len(heads)*len(tails) > max(maxProduct, len(heads), len(tails)) || len(heads[0]) > longEnough {
 		return nil, false
 	}
+	if len(heads) == 1 && heads[0] == "" {
+		return tails, true
+	} else if len(tails) == 1 && tails[0] == "" {
+		return heads, true
+	}
 	joined := make(choice, 0, len(heads)*len(tails))
 	for _, head := range heads {
 		for _, tail := range tails {
@@ -167,19 +172,34 @@ const everyday = "mozilla/5.0 (windows nt 10.0; win64; x64) applewebkit/537.36 (
 	"/index.php?page= /index.html /wp-content/uploads/ /wp-content/plugins/ /wp-content/themes/ /wp-includes/js/ /wp-admin/ " +
 	"/assets/css/style.min.css?ver= /static/images/ /vendor/jquery.min.js .json .jpg .png /admin/ /api/v1/ /user/ &id="
 
-func likelihood(literal string) float64 {
-	chance := 1.0
-	for i := range min(len(literal), 12) {
-		switch c := literal[i]; {
+// everydayPairs has a bit for each two bytes that follow each other in everyday, and byteChance is
+// how likely each byte is.
+var everydayPairs, byteChance = func() (pairs [256][4]uint64, chance [256]float64) {
+	for i := 1; i < len(everyday); i++ {
+		pairs[everyday[i-1]][everyday[i]/64] |= 1 << (everyday[i] % 64)
+	}
+	for c := range chance {
+		switch {
 		case c == '/' || c == '.':
-			chance /= 2
-		case 'a' <= c && c <= 'z', '0' <= c && c <= '9', strings.IndexByte("-_=&? ", c) >= 0:
-			chance /= 5
+			chance[c] = 1.0 / 2
+		case 'a' <= c && c <= 'z', '0' <= c && c <= '9', strings.ContainsRune("-_=&? ", rune(c)):
+			chance[c] = 1.0 / 5
 		default:
-			chance /= 100
+			chance[c] = 1.0 / 100
 		}
 	}
-	if strings.Contains(everyday, literal) {
+	return pairs, chance
+}()
+
+func likelihood(literal string) float64 {
+	chance, mayBeEveryday := 1.0, uint64(1)
+	for i := range min(len(literal), 12) {
+		c := literal[i]
+		if chance *= byteChance[c]; i > 0 {
+			mayBeEveryday &= everydayPairs[literal[i-1]][c/64] >> (c % 64)
+		}
+	}
+	if mayBeEveryday != 0 && strings.Contains(everyday, literal) {
 		chance += 0.1
 	}
 	return chance

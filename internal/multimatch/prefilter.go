@@ -14,10 +14,11 @@ const gramSize = 4
 
 // literal is a folded text and the expressions that require it.
 type literal struct {
-	gram, mask uint32 // the mask leaves out the bytes that a short literal lacks
-	offset     int    // of the gram in text
-	text       string
-	patterns   []int32
+	head     uint64 // the first eight bytes of text, which turn most places down without a look at it
+	gram     uint32
+	offset   int32 // of the gram in text
+	text     string
+	patterns []int32
 }
 
 // prefilter finds literals by testing each position of a text against a table of bits. Unlike the
@@ -53,20 +54,19 @@ func newPrefilter(required [][]string) *prefilter {
 	var long, short []literal
 	sharers := map[uint32]int{}
 	for _, text := range slices.Sorted(maps.Keys(users)) {
-		entry := literal{mask: 1<<32 - 1, text: text, patterns: users[text]}
-		if len(text) >= gramSize {
+		padded := text + "\x00\x00\x00\x00\x00\x00\x00"
+		entry := literal{head: binary.LittleEndian.Uint64([]byte(padded[:8])), gram: gramOf(padded), text: text, patterns: users[text]}
+		switch {
+		case len(text) >= gramSize:
 			entry.chooseGram(sharers)
 			long = append(long, entry)
-			continue
-		}
-		entry.gram, entry.mask = gramOf(text+"\x00\x00\x00"), 1<<(8*len(text))-1
-		if len(text) > 1 {
+		case len(text) > 1:
 			short = append(short, entry)
-			continue
-		}
-		for second := range uint32(256) {
-			entry.gram, entry.mask = uint32(text[0])|second<<8, 1<<16-1
-			short = append(short, entry)
+		default:
+			for second := range uint32(256) {
+				entry.gram = uint32(text[0]) | second<<8
+				short = append(short, entry)
+			}
 		}
 	}
 	// With 128 bits for each literal, few positions pass by chance.
@@ -90,7 +90,7 @@ func (l *literal) chooseGram(sharers map[uint32]int) {
 	for offset := 0; offset+gramSize <= len(l.text); offset++ {
 		piece := l.text[offset : offset+gramSize]
 		if cost := likelihood(piece) * float64(1+sharers[gramOf(piece)]); offset == 0 || cost < lowest {
-			l.gram, l.offset, lowest = gramOf(piece), offset, cost
+			l.gram, l.offset, lowest = gramOf(piece), int32(offset), cost
 		}
 	}
 	sharers[l.gram]++
@@ -136,10 +136,10 @@ func (f *prefilter) find(text []byte, s *scan) []int32 {
 			at := start + bits.TrailingZeros64(marks)
 			gram := binary.LittleEndian.Uint32(s.folded[at:])
 			if n := pairOf(gram); f.short.has(n) != 0 {
-				s.collect(f.short.at(n), gram, at, length)
+				s.collect(f.short.at(n), at, length)
 			}
 			if n := f.long.hash(gram); f.long.has(n) != 0 {
-				s.collect(f.long.at(n), gram, at, length)
+				s.collect(f.long.at(n), at, length)
 			}
 		}
 	}
@@ -170,12 +170,16 @@ func (f *prefilter) mark(text *window, count int) (marks uint64) {
 	return marks
 }
 
-func (s *scan) collect(entries []literal, gram uint32, at, length int) {
+func (s *scan) collect(entries []literal, at, length int) {
 	for i := range entries {
 		entry := &entries[i]
-		start := at - entry.offset
+		start := at - int(entry.offset)
 		end := start + len(entry.text)
-		if gram&entry.mask != entry.gram || start < 0 || end > length || string(s.folded[start:end]) != entry.text {
+		if start < 0 || end > length {
+			continue
+		}
+		differs := binary.LittleEndian.Uint64(s.folded[start:]) ^ entry.head
+		if differs<<(64-8*min(len(entry.text), 8)) != 0 || len(entry.text) > 8 && string(s.folded[start:end]) != entry.text {
 			continue
 		}
 		for _, pattern := range entry.patterns {

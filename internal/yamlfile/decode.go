@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"gopkg.in/yaml.v3"
 
@@ -125,18 +126,28 @@ func (f field) decodeInto(parent reflect.Value, label string) error {
 		parent.SetMapIndex(reflect.ValueOf(f.name).Convert(parent.Type().Key()), value)
 		return err
 	}
-	var known []string
-	for member, value := range parent.Fields() {
-		name, _, _ := strings.Cut(member.Tag.Get("yaml"), ",")
-		if name == "" || name == "-" {
-			continue
-		}
-		if name == f.name {
-			return f.value.decode(value, label+name+": ")
-		}
-		known = append(known, name)
+	names := namesOf(parent.Type())
+	if at := slices.Index(names, f.name); at >= 0 && f.name != "" {
+		return f.value.decode(parent.Field(at), label+f.name+": ")
 	}
+	known := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == "" })
 	return f.key.Errorf("%sunknown field %.60q; the fields are %s", label, f.name, strings.Join(known, ", "))
+}
+
+var memberNames sync.Map // by reflect.Type, for reading tags is slow
+
+// namesOf returns the YAML name of each member of a struct, or "" if it has none.
+func namesOf(structure reflect.Type) []string {
+	if names, ok := memberNames.Load(structure); ok {
+		return names.([]string)
+	}
+	var names []string
+	for member := range structure.Fields() {
+		name, _, _ := strings.Cut(member.Tag.Get("yaml"), ",")
+		names = append(names, strings.TrimPrefix(name, "-"))
+	}
+	memberNames.Store(structure, names)
+	return names
 }
 
 func (n Node) decodeScalar(target reflect.Value, label string) error {
