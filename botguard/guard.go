@@ -18,6 +18,7 @@ import (
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/follow"
 	"github.com/botguard-project/botguard/internal/store"
+	"github.com/botguard-project/botguard/internal/ui"
 	"github.com/botguard-project/botguard/opqueue"
 )
 
@@ -173,8 +174,8 @@ func (g *guard) restore() (err error) {
 		mode = "observing, and restricting nobody on"
 	}
 	counts := g.Ledger().Count(now)
-	g.Log(levelInfo, fmt.Sprintf("botguard %s is %s ports %d; %d blocks restored",
-		g.options.Version, mode, rules.Settings.Ports, counts[StateBan]+counts[StateEmergency]))
+	g.Log(levelInfo, fmt.Sprintf("botguard %s is %s ports %s; %s restored",
+		g.options.Version, mode, ui.Ports(rules.Settings.Ports), ui.Plural(counts[StateBan]+counts[StateEmergency], "block")))
 	g.logWarnings(rules)
 	return nil
 }

@@ -7,12 +7,14 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/botguard-project/botguard/botguard"
 	"github.com/botguard-project/botguard/internal/nstest"
+	"github.com/botguard-project/botguard/nft"
 	"github.com/botguard-project/botguard/opqueue"
 )
 
@@ -143,5 +145,16 @@ func TestConstructorsTakeNilAndZero(t *testing.T) {
 	score.AddSignal(botguard.Signal{Score: 5, Rule: &botguard.Rule{ID: "bare"}})
 	if score.LastSeen.Before(score.FirstSeen) || score.GroupScores[botguard.GroupGeneric] != 5 {
 		t.Errorf("after a bare signal: %+v", score)
+	}
+}
+
+func TestAReloadThatTheKernelRefusesIsReported(t *testing.T) {
+	s := newSite(t)
+	guard := s.start(t.Context(), false)
+	s.must(s.queue.Wait(t.Context()))
+	s.must(s.queue.Backend().(*nft.Table).Close())
+	s.append("main.conf.local", "HTTP_BOTGUARD_PORTS=8080\n")
+	if _, err := guard.Operator().Reload(t.Context()); err == nil || !strings.Contains(guard.Status().LastError, "the kernel still has the old rules") {
+		t.Errorf("got %v, and the status %q", err, guard.Status().LastError)
 	}
 }

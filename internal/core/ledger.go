@@ -104,12 +104,10 @@ func (l *Ledger) find(addr netip.Addr, now int64) (decision.Client, entry) {
 }
 
 // governing returns the entry that holds for all of a client, as the kernel would have it: an allow,
-// else the strongest restriction, else the client's own entry. Of equals it is the last to end.
+// else the strongest restriction, else one that has ended. Of equals it is the last to end.
 func (l *Ledger) governing(subject decision.Client, now int64) (client decision.Client, best entry) {
 	l.covering(subject, func(other decision.Client, e entry) {
-		state := e.stateAt(now)
-		stronger := cmp.Or(cmp.Compare(rank(state), rank(best.stateAt(now))), cmp.Compare(e.until, best.until)) > 0
-		if !client.IsValid() || state != scoring.StateUnknown && stronger {
+		if !client.IsValid() || cmp.Or(cmp.Compare(rank(e.stateAt(now)), rank(best.stateAt(now))), cmp.Compare(e.until, best.until)) > 0 {
 			client, best = other, e
 		}
 	})

@@ -72,6 +72,10 @@ func TestOfTwoBansTheLongerSaysWhenAClientIsFree(t *testing.T) {
 	if x := r.Explain(netip.MustParseAddr(client), r.clock); x.Until.Sub(r.clock) != 9*time.Hour {
 		t.Errorf("%s is free at %v", x.Client, x.Until)
 	}
+	r.pass(9 * time.Hour)
+	if x := r.Explain(netip.MustParseAddr("203.0.113.11"), r.clock); x.Ended == nil || x.Ended.State != scoring.StateBan {
+		t.Errorf("the prefix's ban is not shown as ended: %+v", x.Ended)
+	}
 }
 
 func TestAPrefixDoesNotHideAClientsOwnState(t *testing.T) {

@@ -88,6 +88,15 @@ const (
 	tripConnKey      = "HTTP_BOT_TRIP_CONN"
 	clearConnKey     = "HTTP_BOT_CLEAR_CONN"
 	emergencyConnKey = "HTTP_BOT_EMERGENCY_CONN"
+
+	suspectRateKey     = "HTTP_BOT_SUSPECT_RATE"
+	suspectBurstKey    = "HTTP_BOT_SUSPECT_BURST"
+	suspectMeterKey    = "HTTP_BOT_SUSPECT_METER"
+	neverBlockKey      = "HTTP_BOTGUARD_NEVER_BLOCK"
+	trustedProxiesKey  = "HTTP_BOTGUARD_TRUSTED_PROXIES"
+	allowedCrawlersKey = "HTTP_BOT_ALLOWED_CRAWLERS_FILE"
+	deniedCrawlersKey  = "HTTP_BOT_DENIED_CRAWLERS_FILE"
+	profilesDirKey     = "HTTP_BOTGUARD_PROFILES_DIR"
 )
 
 var setName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]{0,47}$`)
@@ -98,13 +107,13 @@ func (s *Settings) guardKeys() []key {
 		boolKey("HTTP_BOTGUARD_ENABLED", &s.Enabled).atStart(),
 		boolKey("HTTP_BOTGUARD_OBSERVE", &s.Observe).atStart(),
 		portsKey("HTTP_BOTGUARD_PORTS", &s.Ports),
-		prefixesKey("HTTP_BOTGUARD_NEVER_BLOCK", &s.NeverBlock),
+		prefixesKey(neverBlockKey, &s.NeverBlock),
 		intKey("HTTP_BOTGUARD_IPV6_PREFIX", &s.IPv6Prefix, 32, 128).atStart(),
 		intKey("HTTP_BOTGUARD_MEMORY_LIMIT", &s.MemoryLimitMB, 64, 1<<20),
 
 		s.globsKey("HTTP_BOTGUARD_ACCESS_LOGS", &s.AccessLogs),
 		logFormatKey("HTTP_BOTGUARD_LOG_FORMAT", &s.LogFormat),
-		prefixesKey("HTTP_BOTGUARD_TRUSTED_PROXIES", &s.TrustedProxies),
+		prefixesKey(trustedProxiesKey, &s.TrustedProxies),
 		s.listenKey("HTTP_BOTGUARD_GATE_LISTEN", &s.GateListen),
 
 		durationKey("HTTP_BOT_ALLOW_TTL", &s.AllowTTL, time.Second),
@@ -115,10 +124,10 @@ func (s *Settings) guardKeys() []key {
 		intKey("HTTP_BOTGUARD_MAX_PENALTY_FACTOR", &s.MaxPenaltyFactor, 1, 1024),
 		durationKey("HTTP_BOTGUARD_UNBAN_GRACE", &s.UnbanGrace, 0),
 
-		rateKey("HTTP_BOT_SUSPECT_RATE", &s.SuspectRate),
-		intKey("HTTP_BOT_SUSPECT_BURST", &s.SuspectBurst, 1, many),
+		rateKey(suspectRateKey, &s.SuspectRate),
+		intKey(suspectBurstKey, &s.SuspectBurst, 1, many),
 		durationKey("HTTP_BOT_SUSPECT_TIMEOUT", &s.SuspectTimeout, time.Second),
-		patternKey("HTTP_BOT_SUSPECT_METER", &s.SuspectMeter, setName, "a set's name; write up to 48 letters, digits and _"),
+		patternKey(suspectMeterKey, &s.SuspectMeter, setName, "a set's name; write up to 48 letters, digits and _"),
 		intKey("HTTP_BOTGUARD_GREY_RATE", &s.GreyRate, 1, many),
 		durationKey("HTTP_BOT_FAST_LOOP_INTERVAL", &s.LoopInterval, 100*time.Millisecond),
 		durationKey("HTTP_BOT_FAST_LOOP_PRESSURE_INTERVAL", &s.LoopPressureInterval, 100*time.Millisecond),
@@ -127,8 +136,8 @@ func (s *Settings) guardKeys() []key {
 		intKey(emergencyConnKey, &s.EmergencyConn, 1, many),
 		boolKey("HTTP_BOT_AUTO_TUNE", &s.AutoTune),
 
-		s.pathKey("HTTP_BOT_ALLOWED_CRAWLERS_FILE", &s.AllowedCrawlersFile),
-		s.pathKey("HTTP_BOT_DENIED_CRAWLERS_FILE", &s.DeniedCrawlersFile),
+		s.pathKey(allowedCrawlersKey, &s.AllowedCrawlersFile),
+		s.pathKey(deniedCrawlersKey, &s.DeniedCrawlersFile),
 		serversKey("HTTP_BOTGUARD_DNS_SERVERS", &s.DNSServers).atStart(),
 		intKey("HTTP_BOT_VERIFY_WORKERS", &s.VerifyWorkers, 1, 1024).atStart(),
 		intKey("HTTP_BOT_VERIFY_RATE_LIMIT", &s.VerifyRateLimit, 1, many).atStart(),

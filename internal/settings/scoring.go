@@ -35,7 +35,7 @@ func (s *Settings) scoringKeys() []key {
 		boolKey("HTTP_BOTGUARD_FEATURE_PREFIX", &c.Features.Prefix),
 		boolKey("HTTP_BOTGUARD_FEATURE_DISTRIBUTED", &c.Features.Distributed),
 		listKey("HTTP_BOTGUARD_ACTIVE_PROFILES", &c.ActiveProfiles, func(name string) (string, error) { return strings.ToLower(name), nil }),
-		s.pathKey("HTTP_BOTGUARD_PROFILES_DIR", &c.ProfilesDir),
+		s.pathKey(profilesDirKey, &c.ProfilesDir),
 
 		intKey(thresholdKeys[0], &c.Thresholds.Suspect, 1, mostPoints),
 		intKey(thresholdKeys[1], &c.Thresholds.Grey, 1, mostPoints),

@@ -94,9 +94,10 @@ func Load(places Places) (*Settings, error) {
 	if err := errors.Join(faults...); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(s.tuneConnections(thisMachine()), s.finishScoring(), s.finishFleet()); err != nil {
+	if err := errors.Join(s.tuneConnections(thisMachine()), s.checkMeter(), s.finishScoring(), s.finishFleet()); err != nil {
 		return nil, err
 	}
+	s.Warnings = append(s.Warnings, s.likelyMistakes()...)
 	return s, nil
 }
 

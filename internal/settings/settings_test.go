@@ -132,3 +132,23 @@ func TestAReloadKeepsWhatNeedsARestart(t *testing.T) {
 		t.Errorf("kept %v, with prefix %d and %d, and ban %v", kept, next.IPv6Prefix, next.Score.IPv6Bits, next.BanTTL)
 	}
 }
+
+func TestLikelyMistakesAndValuesThatTheKernelRefusesNameTheirLine(t *testing.T) {
+	for text, refused := range map[string]bool{
+		"HTTP_BOTGUARD_TRUSTED_PROXIES=10.0.0.1,0.0.0.0/0":             false,
+		"HTTP_BOTGUARD_NEVER_BLOCK=::/0":                               false,
+		"HTTP_BOT_DENIED_CRAWLERS_FILE=typo.conf":                      false,
+		"HTTP_BOTGUARD_PROFILES_DIR=typo":                              false,
+		"HTTP_BOT_SUSPECT_METER=http_bot_ban":                          true,
+		"HTTP_BOT_SUSPECT_BURST=10000000\nHTTP_BOT_SUSPECT_RATE=1/day": true,
+	} {
+		s, err := loadLocal(t, text)
+		if !refused && err == nil && len(s.Warnings) == 1 {
+			err = s.Warnings[0]
+		}
+		key, _, _ := strings.Cut(text, "=")
+		if err == nil || (s == nil) != refused || !strings.Contains(err.Error(), "main.conf.local:1: "+key) {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
