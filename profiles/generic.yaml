@@ -129,13 +129,24 @@ rules:
 
   - id: package-lookup
     description: A package manager asked each of its sources for a package
-    pattern: '\.(?:pom|jar|aar|module|sha1|sha256|sha512|md5|asc|narinfo|whl|nupkg|gem|deb|rpm|apk|conda|crate|sig|pkg\.tar\.zst)$|/src/contrib/|/pypi/[^/]+/|\.pdb/|/-/[^/]+\.tgz$|/maven-metadata\.xml$|/@v/|/@latest$|^/v2/.+/(?:blobs|manifests|referrers)/|/simple/[^/]+/$|/dists/|/repodata/|/buildid/|/p2/.+\.json$|[0-9a-f]{32}'
+    pattern: '\.(?:pom|jar|aar|module|sha1|sha256|sha512|md5|asc|narinfo|whl|nupkg|gem|deb|rpm|apk|conda|crate|sig|pkg\.tar\.zst)$|/src/contrib/|/pypi/[^/]+/|\.pdb/|/-/[^/]+\.tgz$|/maven-metadata\.xml$|/@v/|/@latest$|^/v2/.+/(?:blobs|manifests|referrers)/|/simple/[^/]+/$|/dists/|/repodata/|/buildid/|/p2/.+\.json$'
     unless: {normalized_path: '(?i)\.ph(?:p|tml)'}
     status_codes: [404, 401, 403]
     expected: true
     examples:
       match: ["/maven/org/acme/lib/1.0/lib-1.0.pom 404", "HEAD /v2/app/blobs/sha256:9f86 404", "/simple/requests/ 404"]
       miss: ["/backup.zip 404", "/v2/_catalog 404"]
+
+  - id: unguessable-name
+    description: Asked for something by a digest or a UUID, which nobody finds by guessing
+    pattern: '(?i)[0-9a-f]{32}|[0-9a-f]{8}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{4}-[0-9a-f]{12}'
+    unless: {normalized_path: '(?i)\.ph(?:p|tml)$'}
+    methods: [GET, HEAD]
+    status_codes: [404, 401, 403]
+    expected: true
+    examples:
+      match: ["/Items/cd613e30-d8f1-6adf-91b7-584a2265b1f5/Images/Primary 404", "/index.php/thumb/9e107d9d372bb6826bd81d3542a419d6 404"]
+      miss: ["/9e107d9d372bb6826bd81d3542a419d6.php 404", "/users/7 404"]
 
   - id: package-manager
     description: A package manager, a version-control client or a desk phone is challenged, or finds nothing
@@ -627,6 +638,23 @@ rules:
     examples:
       match: ["POST /admin/login/ 200", "POST /login 303"]
       miss: ["POST /api/login 200"]
+
+  - id: login-by-parameter
+    group: auth
+    description: Kept sending passwords, and never went on to use the site
+    match_target: query_string
+    pattern: '(?i)[?&](?:_task|action|act|do|mode|op|page|route|r|title)=(?:[a-z]+[/:])?(?:user|do_?)?log[io]n(?:&|$)'
+    unless: {normalized_path: '(?i)/wp-login\.php$|api|ajax'}
+    methods: [POST]
+    status_codes: [200, 401, 403]
+    rate_limit: 24/day
+    burst: 15
+    score: 10
+    weak: true
+    lasting: true
+    examples:
+      match: ["POST /webmail/?_task=login 401", "POST /index.php?title=Special:UserLogin&returnto=Main", "POST /index.php?route=account/login"]
+      miss: ["POST /webmail/?_task=login 302", "POST /w/api.php?action=login"]
 
   # This one bounds a guesser who uses the site in between.
   - id: login-flood

@@ -6,11 +6,11 @@ inherits: [generic]
 rules:
   - id: forge-file
     description: Someone opened a file in a repository, whatever it is called
-    pattern: '^/[^/]+/[^/]+/(?:(?:src|raw|media|blame|commits)/(?:branch|tag|commit)|_edit|_new)/|/-/(?:blob|raw|tree|blame|commits|edit|refs)/|^/api/v1/repos/[^/]+/[^/]+/(?:contents|raw|media)/|^/api/v4/projects/.+/repository/files/|\.git/(?:tree|plain|log|blame|diff)/'
+    pattern: '^/[^/]+/[^/]+/(?:(?:src|raw|media|blame|commits)/(?:branch|tag|commit)|(?:src|raw|blob|tree)/(?:main|master|HEAD)|_edit|_new)/|/-/(?:blob|raw|tree|blame|commits|edit|refs)/|^/api/v1/repos/[^/]+/[^/]+/(?:contents|raw|media)/|^/api/v4/projects/.+/repository/files/|\.git/(?:tree|plain|log|blame|diff)/'
     unless: {raw_target: '(?i)\.\.(?:[/;]|%2f)|%2e%2e'}
     action: exempt
     examples:
-      match: ["/team/app/src/branch/main/.env", "/group/sub/app/-/raw/main/.ssh/config 404", "/app.git/tree/wp-config.php"]
+      match: ["/team/app/src/branch/main/.env", "/group/sub/app/-/raw/main/.ssh/config 404", "/app.git/tree/wp-config.php", "/team/app/blob/main/.env 302"]
       miss: ["/app/src/.env", "/.git/config"]
 
   - id: forge-file-found
@@ -20,8 +20,8 @@ rules:
     status_codes: [200, 304]
     action: exempt
     examples:
-      match: ["/team/app/blob/main/.env 200", "/app/plain/.npmrc 200"]
-      miss: ["/team/app/blob/main/.env 404"]
+      match: ["/team/app/blob/v2/.env 200", "/app/plain/.npmrc 200"]
+      miss: ["/team/app/blob/v2/.env 404"]
 
   - id: forge-git-login
     group: auth

@@ -181,7 +181,26 @@ var attacks = map[string]struct {
 		s.visit("/item")
 		s.repeat(200, second, "/item?id=7+union+select+{n} 200")
 	}},
-	"mass registration": {40, func(s *scene) { s.repeat(100, 2*second, "POST /wp-login.php?action=register 302") }},
+	"guessing at webmail": {25, func(s *scene) { s.repeat(100, minute, "POST /?_task=login 401") }},
+	"guessing at Drupal, with the form and a style sheet each time": {160, func(s *scene) {
+		s.referer = site + "/user/login"
+		s.repeat(200, 2*second, "/user/login 200", "/core/style.css 200", "POST /user/login 200")
+	}},
+	"guessing at Nextcloud's form": {50, func(s *scene) { s.repeat(100, 5*second, "/index.php/login 200", "POST /index.php/login 303") }},
+	"guessing at a forge":          {25, func(s *scene) { s.repeat(100, 5*second, "POST /users/sign_in 200") }},
+	"guessing after buying standing at each try": {410, func(s *scene) {
+		s.loop(200, second, func() {
+			s.visit("/{word}")
+			s.send("POST /wp-login.php 200")
+		})
+	}},
+	"a word list after a visit": {90, func(s *scene) {
+		s.loop(5, second, func() { s.visit("/{word}") })
+		s.referer = ""
+		s.repeat(500, 200*ms, "/{word} 404")
+	}},
+	"a word list on a site that refuses everything": {170, func(s *scene) { s.repeat(500, 100*ms, "/{word} 403") }},
+	"mass registration":                             {40, func(s *scene) { s.repeat(100, 2*second, "POST /wp-login.php?action=register 302") }},
 	"other protocols": {5, func(s *scene) {
 		s.loop(20, second, func() { s.raw(`\x03\x00\x00/*\xE0\x00\x00\x00\x00\x00Cookie: mstshash=Administr`, "400") })
 	}},

@@ -246,6 +246,10 @@ var programs = map[string]func(*scene){
 		s.agent = ""
 		s.repeat(500, minute, "POST /cam/up.php 200", "/cam/config.php 200", "/i.php 200")
 	},
+	"photo app has lost all its thumbnails": func(s *scene) {
+		s.agent = "Dart/3.5 (dart:io)"
+		s.repeat(900, 20*ms, "/api/assets/cd613e30-d8f1-6adf-91b7-584a2265b1f5/{n}/thumbnail 404")
+	},
 	"blogging tools use XML-RPC": func(s *scene) {
 		for _, s.agent = range []string{"WordPress/4.8 CFNetwork/711.1 Darwin/14.0.0", "Zapier", "Mozilla/4.0 (compatible; Open Live Writer 1.0)"} {
 			s.repeat(30, 5*second, "POST /xmlrpc.php 200")

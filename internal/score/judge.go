@@ -187,6 +187,9 @@ func (j *judgement) applyMiss(f *Facts, led, probing bool) {
 	if led || f.has(traitFaint) || f.has(traitRobot) && !probing {
 		weight = faint
 	}
+	if led && f.has(traitFaint) {
+		weight *= faint
+	}
 	found := finding{signal: scoring.Signal404Burst, points: weight * float32(j.config.MissPoints)}
 	if led && !j.trusted {
 		found.points *= faint
