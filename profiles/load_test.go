@@ -39,9 +39,9 @@ func mustLoad(t testing.TB, folder files, active ...string) *Set {
 func shippedNames() []string {
 	names, _ := fs.Glob(shipped, "*.yaml")
 	for i, name := range names {
-		names[i] = strings.TrimSuffix(name, ".yaml")
+		names[i], _, _ = strings.Cut(name, ".")
 	}
-	return names
+	return slices.Compact(names)
 }
 
 func ruleNamed(set *Set, id string) *Rule {
