@@ -286,6 +286,9 @@ var people = map[string]func(*scene){
 		s.send("/apps/bookmarks/js/main.js 200")
 		s.repeat(600, 30*ms, "/apps/bookmarks/bookmark/{n}/favicon 404")
 	},
+	"opens an old http link to a plugin's download": func(s *scene) {
+		s.send("/wp-content/plugins/downloads/get.php?id=7 301", "/wp-content/plugins/downloads/get.php?id=7 404")
+	},
 	"comes from an advert with a long trail of parameters": func(s *scene) {
 		s.each(10*second, "/?* 200", `utm_term=size+8+or+9=fit&gclid={hex} utm_content=%7Bcreative%7D&cb=$%7BCACHEBUSTER%7D&gdpr=$%7BGDPR%7D
 			text=tea|cat+/+dog ref=https%3A%2F%2Fa.example%2F..%2F..%2Fb filter=price+gt+5+and+1=1`)

@@ -10,7 +10,7 @@ import (
 )
 
 func TestAPathThatExistsBehindARedirectCostsNothing(t *testing.T) {
-	set := loadRules(t, "rules: [{id: away, group: probe, pattern: /panel, status_codes: [301], score: 12, weak: true, lasting: true}]")
+	set := loadRules(t, "rules: [{id: away, group: probe, pattern: /panel, status_codes: [301], score: 12, weak: true, distinct: true, lasting: true}]")
 	r := rigWith(t, set)
 	r.send("/panel 301")
 	r.wantScore(24, "redirected")

@@ -148,16 +148,27 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 	case r.Linkable && f.has(traitFound) && f.has(traitInFolder) && j.outcome.OldScore == 0 && j.client.memory == 0:
 		found.points *= firstLink
 	}
-	j.add(found)
-	if r.hint() && f.has(traitSentOn) && !f.has(traitMiss) && !j.excused {
-		j.client.pledge = uint16(min(whole(float32(j.client.pledge)+found.points*j.discount), math.MaxUint16))
+	if r.hint() && r.Distinct && !r.onQuery {
+		found.points = j.pledge(found.points, f)
 	}
+	j.add(found)
 	if r.probing() && (!r.Weak || whole(found.points) >= j.config.Thresholds.Suspect) {
 		j.probePoints += found.points
 	}
 	if !r.Weak && !j.excused {
 		j.takePart(index, found.points, false)
 	}
+}
+
+// pledge returns what is left of a hint's points after those that its path has just cost, and keeps
+// account of them while the path may still turn out to exist.
+func (j *judgement) pledge(points float32, f *Facts) float32 {
+	c := j.client
+	points = max(points-float32(c.pledge)/j.discount, 0)
+	if f.has(traitSentOn) && !f.has(traitMiss) && !j.excused {
+		c.pledge = uint16(min(int(c.pledge)+whole(points*j.discount), math.MaxUint16))
+	}
+	return points
 }
 
 func signalOf(r *rule) scoring.SignalType {
