@@ -13,7 +13,7 @@ import (
 func TestDownloadedListsReachTheDaemon(t *testing.T) {
 	t.Parallel()
 	const crawler, edge = "240.1.0.1", "240.2.0.1"
-	r := startRig(t, "HTTP_BOTGUARD_RANGES_MIRROR=http://127.0.0.1:8080/lists")
+	r := startRig(t, "HTTP_BOTGUARD_RANGES_MIRROR=http://127.0.0.1:8080/lists", listSocket)
 	r.Server.Serve("127.0.0.1:8080", http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		fmt.Fprint(w, map[string]string{
 			"/lists/googlebot-common.txt": `{"prefixes":[{"ipv4Prefix":"240.1.0.0/24"}]}`,
@@ -22,6 +22,9 @@ func TestDownloadedListsReachTheDaemon(t *testing.T) {
 		}[request.URL.Path])
 	}))
 	r.run("ban", edge, scanner)
+	r.expectListAnswer("APPEND:agents\n:ban:^Harvester\n", "#OK:")
+	r.expectListAnswer("SAVE:agents\n", "#OK:")
+	r.expectListAnswer("APPEND:agents\n:ban:^Unsaved\n", "#OK:")
 
 	stdout, stderr, status := r.try("ranges", "update", "googlebot-common", "bunny", "fastly")
 	if status != 1 || !strings.Contains(stdout, "too wide to trust") || !strings.Contains(stderr, "1 of 3 lists failed") {
@@ -31,6 +34,7 @@ func TestDownloadedListsReachTheDaemon(t *testing.T) {
 	if !r.Server.InSet("http_bot_ban", scanner) {
 		t.Error("a refused list took effect")
 	}
+	r.expectListAnswer("CHECK:agents\nUnsaved/1\n", "ban:^Unsaved\n")
 	// No resolver is running, so only the list can prove it.
 	r.appendTo("access.log", logLine(time.Now(), crawler, "/", 200, googlebotAgent))
 	r.Server.AwaitInSet("http_bot_allow", crawler)

@@ -25,6 +25,8 @@ type VerifyResult struct {
 	Hostname string // empty if it has no reverse name
 	// Confirmed says that Hostname leads back to IP, whether or not it is a crawler's name.
 	Confirmed bool
+	// NameInDoubt says that Hostname is no crawler's, and that DNS failed to say where it leads.
+	NameInDoubt bool
 }
 
 // VerifyStatus is how a crawler check ended.

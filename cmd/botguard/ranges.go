@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -90,7 +91,11 @@ func (a *app) updateRanges(cmd *cobra.Command, dir string, sources []ranges.Sour
 		return err
 	}
 	if slices.ContainsFunc(result.Lists, func(list ranges.Outcome) bool { return list.Changed }) {
-		_, err := a.daemon().Reload(ctx)
+		// A reload drops unsaved edits to the regex lists, and nobody expects this one.
+		err := a.daemon().Call(ctx, http.MethodPost, "/lists/save", nil, new(struct{}))
+		if err == nil {
+			_, err = a.daemon().Reload(ctx)
+		}
 		if result.Reloaded = err == nil; err != nil && !errors.Is(err, control.ErrNotRunning) {
 			warn(cmd, []error{fmt.Errorf("the daemon keeps its old lists until it reloads: %w", err)})
 		}

@@ -144,7 +144,9 @@ func (c *Core) Verified(result crawler.VerifyResult, now time.Time) {
 	if result.Status == crawler.VerifyTimeout {
 		if !k.answered() {
 			k.result = result
-			c.policyWithoutName(addr, k)
+			if c.rules.Policy.NeedsHostnames() {
+				c.policyOnName(addr, k)
+			}
 		}
 		return
 	}

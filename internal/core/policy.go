@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/botguard-project/botguard/botguard/crawler"
 	"github.com/botguard-project/botguard/botguard/scoring"
 	"github.com/botguard-project/botguard/internal/decision"
 	"github.com/botguard-project/botguard/internal/textfile"
@@ -84,27 +85,23 @@ func (c *Core) named(addr netip.Addr) bool {
 	return !k.named && (k.answered() || c.hooks.Verify == nil) && c.policyOnName(addr, k)
 }
 
+// nameVerdict judges a client by what DNS has said. If that failed, only what holds for any name counts.
+func (c *Core) nameVerdict(addr netip.Addr, result *crawler.VerifyResult) *policy.Verdict {
+	switch {
+	case result.Status == crawler.VerifyTimeout || result.NameInDoubt:
+		return c.rules.Policy.Unresolved(addr)
+	case result.Confirmed:
+		return c.rules.Policy.Hostname(addr, result.Hostname)
+	}
+	return c.rules.Policy.Hostname(addr, "")
+}
+
 // policyOnName applies the verdict on a client's name, and reports whether there is one.
 func (c *Core) policyOnName(addr netip.Addr, k *check) bool {
-	name := ""
-	if k.result.Confirmed {
-		name = k.result.Hostname
-	}
-	verdict := c.rules.Policy.Hostname(addr, name).Settle(time.UnixMilli(c.now))
+	verdict := c.nameVerdict(addr, &k.result).Settle(time.UnixMilli(c.now))
 	if k.named = verdict == nil; k.named {
 		return false
 	}
-	return c.enactOnName(addr, k, verdict)
-}
-
-// policyWithoutName keeps a dead resolver from switching off the hosts list's rules on addresses.
-func (c *Core) policyWithoutName(addr netip.Addr, k *check) {
-	if verdict := c.rules.Policy.Unresolved(addr).Settle(time.UnixMilli(c.now)); verdict != nil {
-		c.enactOnName(addr, k, verdict)
-	}
-}
-
-func (c *Core) enactOnName(addr netip.Addr, k *check, verdict *policy.Verdict) bool {
 	if state := c.ledger.stateOf(addr, c.now); state == policyStates[verdict.Action] {
 		return state != scoring.StateGrey
 	}

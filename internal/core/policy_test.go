@@ -26,10 +26,15 @@ func TestHostsListWhileDNSIsDown(t *testing.T) {
 		":>.friends:;203\\.\n:ban:;203\\.0\\.113\\.1": scoring.StateUnknown,
 	} {
 		r := newRig(t, map[string]string{"lists/hosts": hosts, "lists/hosts.friends": ":allow:partner;"})
-		r.get(client, "/", browser)
-		r.answer(client, crawler.VerifyTimeout, "", "")
-		if got := r.state(client); got != want {
-			t.Errorf("%s with the list\n%s\nwant %s", got, hosts, want)
+		for _, result := range []crawler.VerifyResult{
+			{Status: crawler.VerifyTimeout}, {Status: crawler.VerifyFailed, Hostname: "a.partner.example", NameInDoubt: true},
+		} {
+			r.restart(r.rules)
+			r.get(client, "/", browser)
+			result.IP = netip.MustParseAddr(client)
+			if r.Verified(result, r.clock); r.state(client) != want {
+				t.Errorf("%s after %+v with the list\n%s\nwant %s", r.state(client), result, hosts, want)
+			}
 		}
 	}
 }

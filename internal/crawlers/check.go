@@ -82,6 +82,7 @@ func (v *Verifier) check(ctx context.Context, directory *Directory, ip netip.Add
 			break
 		}
 	}
+	report.NameInDoubt = report.Trouble != nil
 	return report
 }
 

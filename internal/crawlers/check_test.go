@@ -164,6 +164,9 @@ func TestUnusualAnswers(t *testing.T) {
 		if got := summary(report.VerifyResult); got != test.want {
 			t.Errorf("%s: got %q, want %q\n%v", name, got, test.want, report.Steps)
 		}
+		if report.NameInDoubt != (name == "SERVFAIL for a stranger") {
+			t.Errorf("%s: NameInDoubt is %v", name, report.NameInDoubt)
+		}
 	}
 }
 

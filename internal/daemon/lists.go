@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -42,6 +43,10 @@ func regexLists(h *host) (task, error) {
 			}
 		}
 	}})
+	h.mux.Handle("POST /lists/save", control.Answer(func(*http.Request) (struct{}, error) {
+		s.save()
+		return struct{}{}, nil
+	}))
 	return s.run, nil
 }
 
