@@ -95,7 +95,7 @@ func TestDebianPackageUnderSystemd(t *testing.T) {
 	r.scan(scanner)
 	r.Server.AwaitInSet("http_bot_ban", scanner)
 	r.browse(person)
-	if output, status := m.try("setpriv --reuid 65534 --regid 65534 --clear-groups botguard unban " + scanner); status == 0 {
+	if output, status := m.try("setpriv --reuid 65534 --regid 65534 --clear-groups botguard unban " + scanner); status == 0 || !strings.Contains(output, "group") {
 		t.Errorf("any user may unban: %s", output)
 	}
 	for _, unit := range []string{"botguard.service", "botguard-ranges.service"} {
@@ -128,7 +128,7 @@ func TestDebianPackageUnderSystemd(t *testing.T) {
 	t.Log("The timer's service downloads a list, and the daemon picks it up.")
 	r.Server.Serve("127.0.0.1:8080", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "243.1.2.0/24") }))
 	m.run("systemctl start botguard-ranges")
-	if output, status := m.try("botguard ban 243.1.2.3"); status == 0 {
+	if output, status := m.try("botguard ban 243.1.2.3"); status == 0 || !strings.Contains(output, "Cloudflare") {
 		t.Errorf("an edge from the new list can be banned: %s", output)
 	}
 
