@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -32,7 +33,7 @@ func openKernel(g *guard, queue *opqueue.OpQueue) (*kernel, error) {
 			return nil, err
 		}
 		k.queue = opqueue.New(table, opqueue.Options{OnError: func(err error) {
-			g.Log(levelError, fmt.Sprintf("the kernel refused a change, which will be tried again: %v", err))
+			g.Log(levelError, strings.ReplaceAll(err.Error(), "\n", "; ")+"; trying again")
 		}})
 	}
 	var isTable bool

@@ -79,7 +79,7 @@ func (k *kernel) status() (control.KernelStatus, []string) {
 	}
 	status.Dropped[StateBan] += int64(counters.Dropped["policy"])
 	if status.SuspectFill = counters.SuspectFill; status.SuspectFill >= nearlyFull {
-		problems = append(problems, fmt.Sprintf("the kernel's suspect set is full, with %d clients, so new connection floods go unnoticed; "+
+		problems = append(problems, fmt.Sprintf("the kernel's suspect set is full, with %d clients, so new connection floods are noticed late; "+
 			"bans and the access logs still work; lower HTTP_BOT_SUSPECT_TIMEOUT", counters.Suspects))
 	}
 	return status, problems

@@ -84,7 +84,7 @@ func TestRejectedBatchesAreNamedAndTriedAgain(t *testing.T) {
 	r.appendTo("access.log", scanLines(scanner))
 	nstest.Eventually(t, "several tries", func() bool { return r.status().Kernel.Retries > 5 && r.standing(scanner).Score > 0 })
 	r.awaitProblem("not permitted")
-	if logged := strings.Count(r.read("botguard.log"), "the kernel refused"); logged > 3 {
+	if logged := strings.Count(r.read("botguard.log"), "trying again"); logged == 0 || logged > 3 {
 		t.Errorf("the refusal was logged %d times", logged)
 	}
 
@@ -108,7 +108,7 @@ func TestFullSuspectSetIsNamedAndStopsNothing(t *testing.T) {
 	r.awaitProblem("suspect set is full")
 
 	r.burst(flooder)
-	r.Server.AwaitInSet("http_bot_pending", flooder)
+	nstest.Eventually(t, "the flood to be noticed", func() bool { return r.standing(flooder).State != "unknown" })
 	r.expectProtection(scanner)
 	r.browse(person)
 	r.Server.Nft("flush set inet botguard http_bot_suspect")

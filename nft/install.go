@@ -21,12 +21,14 @@ func (t *Table) Install(ruleset Ruleset) error {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	err := t.install(r)
-	if err != nil {
-		// Another program may have changed the table between the look and the write.
-		err = t.install(r)
+	first := t.install(r)
+	if first == nil {
+		return nil
 	}
-	if errors.Is(err, ErrDamaged) || errors.Is(err, unix.EOPNOTSUPP) {
+	// Another program may have changed the table between the look and the write.
+	err := t.install(r)
+	missing := func(err error) bool { return errors.Is(err, ErrDamaged) || errors.Is(err, unix.EOPNOTSUPP) }
+	if missing(first) && missing(err) {
 		return errors.New("cannot install the ruleset: the kernel lacks a part of nftables; " +
 			"botguard needs the modules nft_ct, nft_fib_inet, nft_limit, nft_connlimit, nft_log and nfnetlink_log")
 	}

@@ -96,7 +96,7 @@ type Counters struct {
 	Dropped map[string]uint64
 	// Suspects is how many clients the suspect sets hold.
 	Suspects int
-	// SuspectFill is how full the fuller of them is, from 0 to 1. At 1, new suspects go unnoticed.
+	// SuspectFill is how full the fuller of them is, from 0 to 1. At 1, only TakeHits names new ones.
 	SuspectFill float64
 }
 
