@@ -87,6 +87,9 @@ func (a *app) replay(cmd *cobra.Command, files []string, flags replayFlags) erro
 	for _, output := range outputs {
 		err = errors.Join(err, output.Finish(summary))
 	}
+	if err == nil && flags.html != "" && flags.html != "-" && !a.json {
+		fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s.\n", flags.html)
+	}
 	warn(cmd, summary.Warnings)
 	return errors.Join(damage, err)
 }
@@ -151,6 +154,8 @@ func showProgress(terminal io.Writer, progress *replay.Progress) (hide func()) {
 				bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(terminal), progressbar.OptionSetDescription("replaying"),
 					progressbar.OptionShowBytes(true), progressbar.OptionShowCount(), progressbar.OptionSetWidth(24),
 					progressbar.OptionSetSpinnerChangeInterval(0))
+				bar.StartWithoutRender() // a rate needs some time to have passed
+				continue
 			}
 			_ = bar.Set64(progress.Read.Load()) // it refuses more than the total, which a growing log reaches
 		}

@@ -67,7 +67,7 @@ func (b *bench) withDaemon(use func(*daemon) error) error {
 		if err != nil {
 			return err
 		}
-		defer stop()
+		defer func() { _ = stop() }()
 		d := &daemon{log: log, marker: markers.Addr(), bans: bans}
 		var output strings.Builder
 		cmd := exec.CommandContext(b.ctx, b.binary, "--dir", home, "run")

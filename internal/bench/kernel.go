@@ -40,10 +40,14 @@ func hearBans(host *sandbox.Server) (_ <-chan ban, stop func() error, err error)
 	}
 	bans := make(chan ban, 1<<16)
 	go func() {
-		for message, err := (netlink.Message{}), error(nil); err == nil; {
-			for message, err = range conn.ReceiveIter() {
-				if client, ok := bannedMarker(message); ok || err != nil {
-					bans <- ban{client, time.Now(), err}
+		for {
+			for message, err := range conn.ReceiveIter() {
+				if err != nil {
+					bans <- ban{err: err}
+					return
+				}
+				if client, ok := bannedMarker(message); ok {
+					bans <- ban{client: client, at: time.Now()}
 				}
 			}
 		}

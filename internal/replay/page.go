@@ -27,8 +27,8 @@ func NewPage(path string, stdout io.Writer) (Output, error) {
 	if _, err := os.Stat(filepath.Dir(path)); err != nil {
 		return nil, fmt.Errorf("%s: %w", filepath.Dir(path), plainError(err))
 	}
-	switch info, err := os.Stat(path); {
-	case err != nil:
+	switch info, _ := os.Stat(path); {
+	case info == nil:
 	case info.IsDir():
 		return nil, fmt.Errorf("%s is a folder; name a file, as in %s", path, filepath.Join(path, "report.html"))
 	case info.Mode().IsRegular() && info.Size() > 0 && !looksLikePage(path):
