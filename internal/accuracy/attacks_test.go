@@ -202,7 +202,7 @@ var attacks = map[string]struct {
 	"a word list on a site that refuses everything": {170, func(s *scene) { s.repeat(500, 100*ms, "/{word} 403") }},
 	"mass registration":                             {40, func(s *scene) { s.repeat(100, 2*second, "POST /wp-login.php?action=register 302") }},
 	"other protocols": {5, func(s *scene) {
-		s.loop(20, second, func() { s.raw(`\x03\x00\x00/*\xE0\x00\x00\x00\x00\x00Cookie: mstshash=Administr`, "400") })
+		s.loop(20, second, func() { s.raw(`\x03\x00\x00/*\xE0\x00\x00\x00\x00\x00Cookie: mstshash=admin`, "400") })
 	}},
 	"a search for open proxies": {5, func(s *scene) {
 		s.repeat(10, second, "CONNECT {word}.example:443 405")
