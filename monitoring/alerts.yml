@@ -65,7 +65,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The suspect set on {{ $labels.instance }} is {{ $value | humanizePercentage }} full"
-          description: When it is full, new floods go unnoticed. Shorten HTTP_BOT_SUSPECT_TIMEOUT.
+          description: When it is full, new floods are noticed late. Shorten HTTP_BOT_SUSPECT_TIMEOUT.
 
       - alert: BotguardConntrackFull
         expr: botguard_conntrack_fill_ratio > 0.9

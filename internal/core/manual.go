@@ -80,6 +80,9 @@ func (c *Core) Set(order Order, now time.Time) Receipt {
 		if name := c.crawlerAt(named); name != "" && d.State.Restricted() {
 			receipt.Notes = append(receipt.Notes, Remark{named, "this restricts the crawler " + name + "; unban it if that was not meant"})
 		}
+		if d.State != scoring.StateUnknown && isVast(named) {
+			receipt.Notes = append(receipt.Notes, Remark{named, "this covers a large part of the internet; unban it if that was not meant"})
+		}
 		c.setByHand(named, d)
 		if receipt.Changed++; receipt.Changed == 1 {
 			receipt.First = d.Client
@@ -89,6 +92,11 @@ func (c *Core) Set(order Order, now time.Time) Receipt {
 		}
 	}
 	return receipt
+}
+
+// isVast reports whether a prefix is wider than any one owner's, and so may be a typing error.
+func isVast(client decision.Client) bool {
+	return client.Bits() < 8 || client.Addr().Is6() && client.Bits() < 16
 }
 
 // subject returns the client that an order for an address is about: an allow is for the exact

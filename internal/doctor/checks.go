@@ -180,7 +180,7 @@ func checkSets(f *facts) (findings []Finding) {
 		fill      float64
 		name, fix string
 	}{
-		{status.Kernel.SuspectFill, "the suspect set", "when it is full, new floods go unnoticed: " +
+		{status.Kernel.SuspectFill, "the suspect set", "when it is full, new floods are noticed late: " +
 			"shorten HTTP_BOT_SUSPECT_TIMEOUT, or raise HTTP_BOT_SUSPECT_RATE if ordinary visitors exceed it"},
 		{status.Kernel.ConntrackFill, "the connection table", "when it is full, the kernel drops everyone's new connections: " +
 			"raise the sysctl net.netfilter.nf_conntrack_max"},
