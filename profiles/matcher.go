@@ -29,7 +29,7 @@ type Result struct {
 
 // How many targets and agents a Matcher remembers.
 const (
-	targetMemory = 32768
+	targetMemory = 65536
 	agentMemory  = 4096
 )
 

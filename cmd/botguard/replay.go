@@ -66,7 +66,7 @@ func (a *app) replay(cmd *cobra.Command, files []string, flags replayFlags) erro
 		return wrongUsage(err)
 	}
 	warn(cmd, rules.Warnings)
-	options := replay.Options{Files: files, Stdin: cmd.InOrStdin(), Progress: &replay.Progress{}}
+	options := replay.Options{Files: files, Stdin: cmd.InOrStdin(), Brief: flags.ip == "", Progress: &replay.Progress{}}
 	for _, output := range outputs {
 		options.Observers = append(options.Observers, output)
 	}

@@ -96,14 +96,14 @@ func (c *Core) ask(addr netip.Addr, claim *crawlers.Claim, urgent bool) *check {
 func (c *Core) hold(p *proposal, claim *crawlers.Claim) bool {
 	if w := c.checks.waiting[p.addr]; w != nil {
 		if p.State > w.proposal.State {
-			w.proposal = p
+			*w.proposal = *p
 		}
 		return true
 	}
 	if len(c.checks.queue) >= mostWaiting {
 		return false
 	}
-	w := &wait{proposal: p, claim: claim, deadline: c.now + c.rules.Settings.CrawlerWait.Milliseconds()}
+	w := &wait{proposal: new(*p), claim: claim, deadline: c.now + c.rules.Settings.CrawlerWait.Milliseconds()}
 	c.checks.waiting[p.addr] = w
 	c.checks.queue = append(c.checks.queue, w)
 	return true

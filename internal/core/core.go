@@ -23,6 +23,8 @@ type Hooks struct {
 	Verify func(addr netip.Addr, urgent bool) bool
 	// Noted, if set, receives the rules that a request matched only to be logged.
 	Noted func(o *Observation, rules []string)
+	// Brief saves gathering a score's evidence for the decisions that restrict nobody, which are most.
+	Brief bool
 }
 
 // Counters are the core's totals since it was made.

@@ -34,8 +34,11 @@ func (c *Core) scored(addr netip.Addr, claim *crawlers.Claim, cause int64, outco
 	}
 	p := &proposal{addr: addr, cause: cause, alsoBan: true, Decision: decision.Decision{
 		State: outcome.NewState, Source: decision.SourceScore, Score: outcome.NewScore,
-		Reason: outcome.Reason, Rules: slices.Clone(outcome.TopRules), Evidence: c.engine.Evidence(addr),
+		Reason: outcome.Reason, Rules: slices.Clone(outcome.TopRules),
 	}}
+	if p.State.Restricted() || !c.hooks.Brief {
+		p.Evidence = c.engine.Evidence(addr)
+	}
 	if p.State == scoring.StateAllow {
 		c.allow(p)
 		return

@@ -59,7 +59,7 @@ func newJudge(ctx context.Context, rules *core.Rules, o Options) *judge {
 	if rules.Profiles != nil {
 		j.matches = make([]int64, len(rules.Profiles.Rules()))
 	}
-	hooks := core.Hooks{Decided: func(d decision.Decision) {
+	hooks := core.Hooks{Brief: o.Brief, Decided: func(d decision.Decision) {
 		if d.State.Restricted() {
 			for _, id := range d.Rules {
 				j.named[id]++

@@ -35,6 +35,8 @@ type Options struct {
 	Observers []Observer
 	// Verify checks a crawler by DNS. If it is nil, only published address lists prove one.
 	Verify func(context.Context, netip.Addr) crawler.VerifyResult
+	// Brief lets decisions that restrict nobody come without their evidence.
+	Brief bool
 	// Progress, if set, is kept up to date for another goroutine to read.
 	Progress *Progress
 

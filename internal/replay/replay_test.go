@@ -31,7 +31,7 @@ func TestOutputIsTheSameForAnyNumberOfCores(t *testing.T) {
 	if bans := strings.Count(want, `"state":"ban"`); bans < 5 || !strings.Contains(want, `"parsed":6000,`) {
 		t.Fatalf("the log is too tame to show a difference:\n%s", want)
 	}
-	for _, o := range []Options{{workers: 2, pieceSize: 100}, {workers: 3, pieceSize: 5000}, {workers: 16, pieceSize: 20_000}} {
+	for _, o := range []Options{{workers: 2, pieceSize: 100}, {workers: 3, pieceSize: 5000, Brief: true}, {workers: 16, pieceSize: 20_000}} {
 		if o.Files = paths; asJSON(t, o) != want {
 			t.Errorf("%d workers with pieces of %d bytes decide otherwise than one", o.workers, o.pieceSize)
 		}
