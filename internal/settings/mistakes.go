@@ -47,6 +47,27 @@ func (s *Settings) likelyMistakes() (warnings []error) {
 	return warnings
 }
 
+// sparedBy returns the addresses that a key keeps from being blocked, which for most keys is none.
+func (s *Settings) sparedBy(key string) []netip.Prefix {
+	switch key {
+	case neverBlockKey:
+		return s.NeverBlock
+	case trustedProxiesKey:
+		return s.TrustedProxies
+	}
+	return nil
+}
+
+// firstUncovered returns the first of the earlier prefixes that lies in none of the later ones.
+func firstUncovered(earlier, later []netip.Prefix) (_ netip.Prefix, found bool) {
+	for _, old := range earlier {
+		if !slices.ContainsFunc(later, func(p netip.Prefix) bool { return p.Bits() <= old.Bits() && p.Contains(old.Addr()) }) {
+			return old, true
+		}
+	}
+	return netip.Prefix{}, false
+}
+
 func isMissing(path string) bool {
 	_, err := os.Stat(path)
 	return errors.Is(err, fs.ErrNotExist)

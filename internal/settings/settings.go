@@ -103,20 +103,23 @@ func Load(places Places) (*Settings, error) {
 
 func (s *Settings) apply(keys []key, file, text string, local bool) error {
 	assignments, err := conf.Parse(file, text, filepath.Base(file) == centralFile)
-	faults, unknown := textfile.Faults{File: file}, textfile.Faults{File: file}
+	faults, doubts := textfile.Faults{File: file}, textfile.Faults{File: file}
 	for _, a := range assignments {
 		at := slices.IndexFunc(keys, func(k key) bool { return k.name == a.Key })
 		if at < 0 {
-			if !unknown.Full() {
-				unknown.Addf(a.Line, "%s is not a known key and is ignored; the nearest is %s", a.Key, nearest(a.Key, keys))
+			if !doubts.Full() {
+				doubts.Addf(a.Line, "%s is not a known key and is ignored; the nearest is %s", a.Key, nearest(a.Key, keys))
 			}
 			continue
 		}
+		earlier, spared := s.origins[a.Key], s.sparedBy(a.Key)
 		if err := keys[at].set(a.Value); err != nil {
 			faults.Addf(a.Line, "%s: %w", a.Key, err)
+		} else if lost, found := firstUncovered(spared, s.sparedBy(a.Key)); found && earlier.file == file && !doubts.Full() {
+			doubts.Addf(a.Line, "%s: this replaces line %d, so %s is not listed; put all entries on one line", a.Key, earlier.line, lost)
 		}
 		s.origins[a.Key] = origin{file: file, line: a.Line, local: local}
 	}
-	s.Warnings = append(s.Warnings, unknown.List...)
+	s.Warnings = append(s.Warnings, doubts.List...)
 	return errors.Join(err, faults.Err())
 }

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -149,6 +150,27 @@ func TestLikelyMistakesAndValuesThatTheKernelRefusesNameTheirLine(t *testing.T) 
 		key, _, _ := strings.Cut(text, "=")
 		if err == nil || (s == nil) != refused || !strings.Contains(err.Error(), "main.conf.local:1: "+key) {
 			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
+
+func TestASecondLineThatDropsSparedAddressesIsNamed(t *testing.T) {
+	for _, key := range []string{neverBlockKey, trustedProxiesKey} {
+		for second, lost := range map[string]string{
+			"198.51.100.7":           "192.0.2.0/25",
+			"192.0.2.0/26 ::2":       "192.0.2.0/25",
+			"192.0.2.0/25":           "::2/128",
+			"192.0.2.0/24 ::2 ::3":   "",
+			"::2,192.0.2.0/25 # too": "",
+		} {
+			s, err := loadLocal(t, key+"=192.0.2.0/25 ::2\n"+key+"="+second)
+			if err != nil {
+				t.Fatal(err)
+			}
+			want := "main.conf.local:2: " + key + ": this replaces line 1, so " + lost + " is not listed"
+			if got := fmt.Sprint(s.Warnings); lost == "" && len(s.Warnings) > 0 || lost != "" && !strings.Contains(got, want) {
+				t.Errorf("%s=%s: the warnings are %s", key, second, got)
+			}
 		}
 	}
 }
