@@ -267,17 +267,18 @@ func (l *library) unknown(name string) error {
 // compile makes a Set of what is active.
 func (l *library) compile() (*Set, error) {
 	var rules []*compiledRule
+	var active []*entry
 	var examples []example
 	var warnings []error
 	hasIdleRules := map[*profile]bool{}
 	for _, e := range l.rules {
 		if slices.ContainsFunc(e.owners, func(p *profile) bool { return p.active }) {
-			rules = append(rules, e.compiled)
+			rules, active = append(rules, e.compiled), append(active, e)
 		} else {
 			hasIdleRules[e.owners[0]] = true
 		}
-		if e.Action == ActionScore && e.Score == 0 && !e.Exempt && !e.Expected {
-			warnings = append(warnings, e.errorf("score", `it does nothing; give it a score, or an action such as "action: ban"`))
+		if doubt := e.doubt(); doubt != nil {
+			warnings = append(warnings, doubt)
 		}
 		examples = append(examples, e.examples()...)
 	}
@@ -295,7 +296,7 @@ func (l *library) compile() (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	set.examples, set.warnings = examples, warnings
+	set.examples, set.warnings = examples, append(warnings, set.trapsForEveryone(active)...)
 	return set, nil
 }
 

@@ -85,6 +85,28 @@ func TestActiveProfiles(t *testing.T) {
 	}
 }
 
+func TestDoubtfulRulesAreNamed(t *testing.T) {
+	const homePage, failregex = "a browser that opens the home page matches", "the pattern looks like a failregex"
+	for fields, want := range map[string]string{
+		"pattern: /, action: ban":                                 homePage,
+		"pattern: '^/old|', action: grey":                         homePage,
+		"pattern: Safari, match_target: user_agent, action: ban":  homePage,
+		"methods: [GET], action: ban":                             homePage,
+		`pattern: '^<HOST> .*"GET /x', action: ban`:               failregex,
+		"pattern: '^/(?P<HOST>x)', action: ban":                   "",
+		"pattern: ^/trap$, action: ban":                           "",
+		"pattern: /, action: ban, rate_limit: 100/second":         "",
+		"pattern: /, action: ban, status_codes: [444]":            "",
+		"pattern: /, action: ban, match: domain=bait.example.com": "",
+		"pattern: /, action: log":                                 "",
+	} {
+		warnings := mustLoad(t, files{"a.yaml": "rules:\n- {id: trap, " + fields + "}"}, "generic").Warnings()
+		if want == "" && len(warnings) > 0 || want != "" && !strings.Contains(fmt.Sprint(warnings), `a.yaml:2: rule "trap": `+want) {
+			t.Errorf("%s: the warnings are %v, want %q", fields, warnings, want)
+		}
+	}
+}
+
 func TestReusingAShippedID(t *testing.T) {
 	before := mustLoad(t, nil, "generic").Rules()
 	first, second := before[0], before[1]

@@ -122,5 +122,5 @@ func (s *Set) Rules() []*Rule { return s.public }
 // Shipped reports whether the rule at an index into Rules is a shipped one, or has replaced one.
 func (s *Set) Shipped(index int) bool { return s.rules[index].shipped }
 
-// Warnings names the operator's profiles that are not in use, and rules that do nothing.
+// Warnings names the operator's profiles that are not in use, and rules that do nothing or far too much.
 func (s *Set) Warnings() []error { return s.warnings }

@@ -87,7 +87,7 @@ func (e *entry) validate() error {
 	e.RateLimit = fold(e.RateLimit)
 	e.Methods = strings.Fields(strings.ToUpper(strings.ReplaceAll(strings.Join(e.Methods, " "), ",", " ")))
 	if !e.hasCondition() {
-		return e.errorf("pattern", "it would match every request; give it a pattern or a match")
+		return e.errorf("pattern", "it would match every request; give it a pattern or a match, or the id of the shipped rule that it should change")
 	}
 	rule := e.Rule // a copy, so that a Set does not keep the file's tree alive
 	e.compiled = &compiledRule{Rule: &rule, shipped: e.shipped || len(e.owners) > 1, part: partNamed(MatchTargetType(e.MatchTarget))}
