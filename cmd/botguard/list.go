@@ -37,6 +37,9 @@ func listCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if status, err := a.daemon().Status(cmd.Context()); err == nil && status.Observe {
+				warn(cmd, []string{"the daemon only observes, so it enforces none of these states"})
+			}
 			slices.SortFunc(entries, func(a, b control.Entry) int {
 				return cmp.Or(b.Since.Compare(a.Since), a.Client.Compare(b.Client.Prefix))
 			})

@@ -132,7 +132,7 @@ func checkPorts(f *facts) (findings []Finding) {
 		}
 		findings = append(findings, Finding{Level: level,
 			Detail: fmt.Sprintf("%s listens on port %d, where bans do not apply", who, l.Port),
-			Fix: fmt.Sprintf("if it serves the web, set HTTP_BOTGUARD_PORTS=\"%s\" and run `botguard reload`; if it is a back end, bind it to 127.0.0.1",
+			Fix: fmt.Sprintf("if it serves the web, add it as in HTTP_BOTGUARD_PORTS=\"%s\" and run `botguard reload`; if it is a back end, bind it to 127.0.0.1",
 				ui.Ports(append(slices.Clone(covered), l.Port))),
 		})
 	}
@@ -162,7 +162,7 @@ func checkResolver(f *facts) []Finding {
 }
 
 func checkRanges(f *facts) []Finding {
-	const fix = "run `botguard ranges update`, and again each week"
+	const fix = "run `botguard ranges update`; `systemctl enable --now botguard-ranges.timer` repeats it daily"
 	if len(f.rangeDates) == 0 {
 		return []Finding{{Level: Warn, Detail: "no address list of crawlers, services or CDNs yet", Fix: fix}}
 	}

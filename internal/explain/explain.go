@@ -3,6 +3,7 @@ package explain
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -103,7 +104,7 @@ func printFacts(out *ui.Printer, x *core.Explanation, now time.Time) {
 	if x.Until != nil {
 		table.Row("Until", when(*x.Until))
 	}
-	row(len(x.Reasons) > 0, "Reasons", strings.Join(x.Reasons, ", "))
+	row(len(x.Reasons) > 0, "Reasons", reasons(x.Reasons))
 	for _, closed := range x.ClosedPorts {
 		table.Row(fmt.Sprint("Port ", closed.Port), closed.Why)
 	}
@@ -125,6 +126,14 @@ func printFacts(out *ui.Printer, x *core.Explanation, now time.Time) {
 	table.Print()
 }
 
+// reasons joins a decision's reason and its rules, less a rule that the reason names.
+func reasons(all []string) string {
+	return strings.Join(slices.DeleteFunc(slices.Clone(all), func(rule string) bool { return namesRule(all[0], rule) }), ", ")
+}
+
+// namesRule reports whether a sentence names a rule, as the policy's do.
+func namesRule(sentence, rule string) bool { return strings.Contains(sentence+" ", " rule "+rule+" ") }
+
 func printEvidence(out *ui.Printer, evidence []decision.Evidence) {
 	const longestTarget = 100
 	for len(evidence) > 0 {
@@ -135,7 +144,7 @@ func printEvidence(out *ui.Printer, evidence []decision.Evidence) {
 			line = e.Time.Local().Format(time.DateTime) + "  " + line
 		}
 		var marks []string
-		if e.Rule != "" {
+		if e.Rule != "" && !namesRule(e.Why, e.Rule) {
 			marks = append(marks, "rule "+e.Rule)
 		}
 		if times > 1 {

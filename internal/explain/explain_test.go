@@ -27,3 +27,14 @@ func TestRepeatedEvidenceIsToldOnceWithAllItsPoints(t *testing.T) {
 		}
 	}
 }
+
+func TestARuleIsNamedOnce(t *testing.T) {
+	if got := reasons([]string{"blocked by rule wipe", "wipe", "wip"}); got != "blocked by rule wipe, wip" {
+		t.Errorf("the reasons are %q", got)
+	}
+	var text strings.Builder
+	printEvidence(ui.New(&text), []decision.Evidence{{Why: "blocked by rule wipe (a.yaml:2)", Rule: "wipe"}})
+	if got := strings.TrimSpace(text.String()); got != "blocked by rule wipe (a.yaml:2)" {
+		t.Errorf("the evidence is %q", got)
+	}
+}
