@@ -14,6 +14,8 @@ const (
 	firstRetry, slowestRetry = 2 * time.Millisecond, 500 * time.Millisecond
 	// lastWrites is how long a stopping writer goes on with changes that are waiting.
 	lastWrites = 300 * time.Millisecond
+	// floodGap lets changes gather while they keep coming, for a batch costs far more than a change.
+	floodGap = 3 * time.Millisecond
 )
 
 // writer is the state of Run.
@@ -21,6 +23,7 @@ type writer struct {
 	*OpQueue
 	resync   *resync // nil when none is under way
 	repaired uint64  // the last request for which the ruleset has been installed again
+	flooded  bool    // the last batch had several changes, and room for more
 }
 
 // resync is one pass over a snapshot.
@@ -67,6 +70,8 @@ func (w *writer) awaitWork(ctx context.Context) error {
 	var pieces chan []nft.Change
 	if w.resync != nil {
 		pieces = w.resync.pieces
+	} else if w.flooded {
+		time.Sleep(floodGap)
 	}
 	select {
 	case <-ctx.Done():
@@ -87,7 +92,7 @@ func (w *writer) writeBatch() error {
 	}
 	batch := w.waiting[:w.frozen-w.written]
 	w.mu.Unlock()
-	if len(batch) == 0 {
+	if w.flooded = len(batch) > 1 && len(batch) < w.options.BatchSize; len(batch) == 0 {
 		return nil
 	}
 	if err := w.use(func() error { return w.backend.Apply(batch) }); err != nil {

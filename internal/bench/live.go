@@ -1,11 +1,11 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"net/netip"
 	"os"
+	"runtime"
 	"slices"
 	"syscall"
 	"time"
@@ -92,18 +92,20 @@ const (
 // latency times markers from their line's write to their ban's announcement by the kernel.
 func (b *bench) latency() error {
 	return b.withDaemon(func(d *daemon) error {
-		var flood bytes.Buffer
 		site := loggen.Site{Seed: 1, Start: time.Now().Unix(), LinesPerSecond: floodRate}
-		if err := loggen.Write(&flood, loggen.Combined, site.Requests(), floodRate*floodSeconds); err != nil {
+		flood, err := inPieces(site.Requests(), floodRate*floodSeconds, linesEachWrite)
+		if err != nil {
 			return err
 		}
+		runtime.GC() // or collecting what making the flood left behind would delay the listener
 		written := map[netip.Addr]time.Time{}
 		began, turn := time.Now(), 0
-		for lines := range slices.Chunk(slices.Collect(bytes.Lines(flood.Bytes())), linesEachWrite) {
-			data := bytes.Join(lines, nil)
+		var marked []byte
+		for _, data := range flood {
 			time.Sleep(time.Until(began.Add(time.Duration(turn) * time.Second / writesASecond)))
 			if turn++; turn%writesAMarker == 0 {
-				data = d.appendMarker(data)
+				marked = d.appendMarker(append(marked[:0], data...))
+				data = marked
 				written[d.marker] = time.Now()
 			}
 			if _, err := d.log.Write(data); err != nil {

@@ -25,13 +25,13 @@ func (b *bench) memory() error {
 	if err != nil {
 		return err
 	}
-	const lines = 200_000
+	const lines, each = 200_000, 500
 	people := loggen.Site{Seed: 1, Start: 1e9, LinesPerSecond: lines / 100, PeopleOnly: true}.Requests()
-	ordinary, err := inPieces(people, 2*lines)
+	ordinary, err := inPieces(people, 2*lines, each)
 	if err != nil {
 		return err
 	}
-	strangers, err := inPieces(crowd(people, 2), lines)
+	strangers, err := inPieces(crowd(people, 2), lines, each)
 	if err != nil {
 		return err
 	}
@@ -65,10 +65,10 @@ func (b *bench) memory() error {
 	return nil
 }
 
-func inPieces(requests iter.Seq[loggen.Request], lines int) (pieces [][]byte, err error) {
+func inPieces(requests iter.Seq[loggen.Request], lines, each int) (pieces [][]byte, err error) {
 	var log bytes.Buffer
 	err = loggen.Write(&log, loggen.Combined, requests, lines)
-	for piece := range slices.Chunk(slices.Collect(bytes.Lines(log.Bytes())), 500) {
+	for piece := range slices.Chunk(slices.Collect(bytes.Lines(log.Bytes())), each) {
 		pieces = append(pieces, bytes.Join(piece, nil))
 	}
 	return pieces, err

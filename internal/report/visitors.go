@@ -91,10 +91,13 @@ func (s *visitorSample) estimate(sampled int) Estimate {
 
 // addressKey hashes an IPv4 address or an IPv6 /64 with the finaliser of SplitMix64.
 func addressKey(addr netip.Addr) uint64 {
-	raw := addr.As16()
-	key := binary.BigEndian.Uint64(raw[:8])
+	var key uint64
 	if addr.Is4() {
-		key = binary.BigEndian.Uint64(raw[8:])
+		raw := addr.As4()
+		key = 0xffff<<32 | uint64(binary.BigEndian.Uint32(raw[:]))
+	} else {
+		raw := addr.As16()
+		key = binary.BigEndian.Uint64(raw[:8])
 	}
 	key = (key ^ key>>30) * 0xbf58476d1ce4e5b9
 	key = (key ^ key>>27) * 0x94d049bb133111eb

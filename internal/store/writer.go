@@ -10,7 +10,7 @@ import (
 
 const (
 	// commitGap gathers the decisions of a flood into few transactions. Sync does not wait for it.
-	commitGap = 25 * time.Millisecond
+	commitGap = 200 * time.Millisecond
 	// metaDelay is how long positions alone may wait. Losing them only repeats lines that decided nothing.
 	metaDelay     = 10 * time.Second
 	retryDelay    = time.Second
