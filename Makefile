@@ -47,6 +47,8 @@ install: $(BINARY) $(BUILD)/share
 	cd $(BUILD)/share && find . -type f -exec install -D -m 0644 {} $(abspath $(ROOT))/share/{} \;
 	install -D -m 0644 -t $(ROOT)/share/doc/botguard $(wildcard README.md LICENSE)
 	install -D -m 0644 -t $(ROOT)/share/doc/botguard/docs docs/*.*
+	install -D -m 0644 -t $(ROOT)/share/doc/botguard/monitoring monitoring/alerts.yml monitoring/dashboard.json
+	install -D -m 0644 -t $(ROOT)/share/doc/botguard/examples examples/access.log
 	install -D -m 0644 -t $(ROOT)/lib/systemd/system $(addprefix systemd/,$(UNITS))
 	sed -i 's|/usr/bin/botguard|$(PREFIX)/bin/botguard|' $(addprefix $(ROOT)/lib/systemd/system/,$(UNITS))
 	install -D -m 0644 systemd/botguard.sysusers $(ROOT)/lib/sysusers.d/botguard.conf
@@ -86,7 +88,7 @@ stage:
 deb rpm: stage
 	mkdir -p $(DIST)
 	ARCH=$(ARCH) VERSION=$(VERSION) STAGE=$(STAGE) \
-		$(GO) tool -modfile=tools/nfpm/go.mod nfpm package --config packaging/nfpm.yaml --packager $@ --target $(DIST)/
+		scripts/tool nfpm package --config packaging/nfpm.yaml --packager $@ --target $(DIST)/
 
 test:
 	scripts/test

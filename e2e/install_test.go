@@ -21,7 +21,8 @@ var installedFiles = []string{
 	"lib/sysusers.d/botguard.conf", "lib/tmpfiles.d/botguard.conf", "share/man/man1/botguard.1.gz",
 	"share/man/man1/botguard-ranges-update.1.gz", "share/bash-completion/completions/botguard",
 	"share/zsh/site-functions/_botguard", "share/fish/vendor_completions.d/botguard.fish",
-	"share/doc/botguard/docs/running.md", "/etc/botguard/main.conf", "/etc/logrotate.d/botguard",
+	"share/doc/botguard/docs/running.md", "share/doc/botguard/monitoring/alerts.yml",
+	"/etc/botguard/main.conf", "/etc/logrotate.d/botguard",
 }
 
 func (m *machine) expectInstalled(prefix string) {

@@ -34,21 +34,31 @@ func currentNamespace() namespace {
 	return namespace{file}
 }
 
-func (n namespace) dial(protocol int) (*netlink.Conn, error) {
+func (n namespace) dialInside(protocol int) (conn *netlink.Conn, err error) {
+	if n.file == nil {
+		return netlink.Dial(protocol, nil)
+	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	var config netlink.Config
-	if n.file != nil {
-		home, err := n.file.Stat()
-		if err != nil {
-			return nil, err
-		}
-		// Entering takes CAP_SYS_ADMIN, so it is only tried from elsewhere.
-		if here, err := os.Stat(threadNamespace); err == nil && !os.SameFile(home, here) {
-			config.NetNS = int(n.file.Fd())
-		}
+	home, err := n.file.Stat()
+	if err != nil {
+		return nil, err
 	}
-	conn, err := netlink.Dial(protocol, &config)
+	// Entering takes CAP_SYS_ADMIN, so it is only tried from elsewhere.
+	if here, err := os.Stat(threadNamespace); err != nil || os.SameFile(home, here) {
+		return netlink.Dial(protocol, nil)
+	}
+	raw, err := n.file.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	// Control keeps the descriptor open, should the Table be closed meanwhile.
+	closed := raw.Control(func(fd uintptr) { conn, err = netlink.Dial(protocol, &netlink.Config{NetNS: int(fd)}) })
+	return conn, errors.Join(closed, err)
+}
+
+func (n namespace) dial(protocol int) (*netlink.Conn, error) {
+	conn, err := n.dialInside(protocol)
 	if err != nil {
 		return nil, err
 	}

@@ -24,11 +24,11 @@ func findListeners(process string) ([]Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	sockets, err := namespace.NetTCP()
+	sockets, err := namespace.NetTCP() //nolint:staticcheck // netlink, its successor, cannot look into another namespace
 	if err != nil {
 		return nil, err
 	}
-	sockets6, err := namespace.NetTCP6()
+	sockets6, err := namespace.NetTCP6() //nolint:staticcheck // as above
 	if err != nil && !errors.Is(err, fs.ErrNotExist) { // a kernel without IPv6 has no such file
 		return nil, err
 	}

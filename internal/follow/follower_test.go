@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/botguard-project/botguard/internal/accesslog"
+	"github.com/botguard-project/botguard/internal/nstest"
 )
 
 func TestFirstStartBeginsAtTheLastWholeLine(t *testing.T) {
@@ -181,7 +182,7 @@ const tenant = 4242
 
 func TestTenantsLinkReachesOnlyTheTenantsFiles(t *testing.T) {
 	if os.Geteuid() != 0 {
-		t.Skip("needs root, to give files to another user")
+		nstest.Unavailable(t, "needs root, to give files to another user")
 	}
 	t.Parallel()
 	r := newRig(t, "home/*/access.log")
@@ -189,7 +190,7 @@ func TestTenantsLinkReachesOnlyTheTenantsFiles(t *testing.T) {
 	r.append("private/access.log", "secret\n")
 	r.append("own", "")
 	if err := os.Chown(r.path("own"), tenant, tenant); err != nil {
-		t.Skip("cannot give a file to another user: ", err)
+		nstest.Unavailable(t, "cannot give a file to another user: "+err.Error())
 	}
 	must(t, os.MkdirAll(r.path("home/a"), 0o755))
 	must(t, os.MkdirAll(r.path("home/b"), 0o755))

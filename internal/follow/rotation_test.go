@@ -15,6 +15,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/botguard-project/botguard/internal/nstest"
 )
 
 const live = "access.log"
@@ -270,9 +272,7 @@ func TestCopytruncateUnderAWriterThatDoesNotAppend(t *testing.T) {
 }
 
 func TestRealLogrotateUnderLoad(t *testing.T) {
-	if _, err := exec.LookPath("logrotate"); err != nil {
-		t.Skip("logrotate is not installed")
-	}
+	nstest.Program(t, "logrotate")
 	for _, directives := range []string{"create", "create\ncompress\ndelaycompress", "copytruncate", "copytruncate\ncompress"} {
 		t.Run(strings.ReplaceAll(directives, "\n", " "), func(t *testing.T) {
 			t.Parallel()

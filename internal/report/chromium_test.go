@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/botguard-project/botguard/internal/nstest"
 )
 
 // browser drives headless Chromium over its debugging pipe.
@@ -32,10 +34,7 @@ type message struct {
 type object = map[string]any
 
 func startBrowser(t *testing.T) *browser {
-	program, err := exec.LookPath("chromium")
-	if err != nil {
-		t.Skip("chromium is not installed")
-	}
+	program := nstest.Program(t, "chromium")
 	theirInput, commands := pipe(t)
 	replies, theirOutput := pipe(t)
 	// Not t.TempDir, whose removal fails the test if a child of Chromium is still writing.
@@ -43,9 +42,12 @@ func startBrowser(t *testing.T) *browser {
 	if err != nil {
 		t.Fatal(err)
 	}
-	command := exec.Command(program, "--headless", "--no-sandbox", "--disable-gpu", "--remote-debugging-pipe",
+	command := exec.Command(program, "--headless", "--disable-gpu", "--remote-debugging-pipe",
 		"--disable-dev-shm-usage", "--disable-background-networking", "--disable-component-update",
 		"--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND", "--user-data-dir="+profile)
+	if os.Geteuid() == 0 { // Chromium's sandbox refuses root
+		command.Args = append(command.Args, "--no-sandbox")
+	}
 	command.ExtraFiles = []*os.File{theirInput, theirOutput}
 	if err := command.Start(); err != nil {
 		t.Fatal(err)

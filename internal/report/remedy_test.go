@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/botguard-project/botguard/internal/nstest"
 )
 
 func TestAgentPatternMatchesItsAgentAndIsInert(t *testing.T) {
@@ -106,10 +108,7 @@ func ruleFor(server string, remedies []Remedy) (rule string) {
 }
 
 func (s webServer) start(t *testing.T, agentRule, pathRule string) (address string) {
-	program, err := exec.LookPath(s.program)
-	if err != nil {
-		t.Skipf("%s is not installed", s.program)
-	}
+	program := nstest.Program(t, s.program)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
