@@ -28,7 +28,7 @@ func findListeners(process string) ([]Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	sockets6, err := namespace.NetTCP6() //nolint:staticcheck // as above
+	sockets6, err := namespace.NetTCP6()               //nolint:staticcheck // as above
 	if err != nil && !errors.Is(err, fs.ErrNotExist) { // a kernel without IPv6 has no such file
 		return nil, err
 	}

@@ -121,7 +121,7 @@ func (f *Fleet) Run(ctx context.Context, saved []byte) {
 
 func (f *Fleet) runSession(ctx context.Context, conn *nats.Conn, dropped <-chan struct{}) error {
 	select {
-	case <-dropped: // from before this session
+	case <-dropped: // from an earlier connection
 	default:
 	}
 	tasks, ctx := errgroup.WithContext(ctx)

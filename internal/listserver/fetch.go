@@ -24,7 +24,7 @@ func fetch(ctx context.Context, s *session) error {
 	}
 	text, err := download(ctx, address, name, s.IdleTime)
 	if err != nil {
-		// Not wrapped: a peer that times out is not this session being idle.
+		// Not wrapped: a peer that times out does not mean that our own client is idle.
 		return fmt.Errorf("cannot fetch %s: %s; nothing was changed", remote, err.Error())
 	}
 	return s.applyRules(remote, text, func(rules []*regexlist.Line) error { return s.Lists.Set(s.list, rules) })
