@@ -14,6 +14,7 @@ import (
 // measureArrival reports how long after each call of cause its client is in a set. The time is that
 // of the kernel's own announcement, and includes the call.
 func measureArrival(b *testing.B, r *rig, set string, prepare func(client string) (cause func())) {
+	r.run("allow", person) // returns once the ruleset is in, whose events would overrun the monitor
 	var events chan *nftables.MonitorEvent
 	monitor := nftables.NewMonitor(nftables.WithMonitorEventBuffer(64),
 		nftables.WithMonitorObject(nftables.MonitorObjectElements), nftables.WithMonitorAction(nftables.MonitorActionNew))
@@ -29,6 +30,7 @@ func measureArrival(b *testing.B, r *rig, set string, prepare func(client string
 		for deadline := time.After(nstest.Patience); ; {
 			select {
 			case event := <-events:
+				r.must(event.Error) // the last event of a monitor that breaks
 				if elements, _ := event.Data.([]nftables.SetElement); slices.ContainsFunc(elements, isClient) {
 					return
 				}
