@@ -39,7 +39,9 @@ func newPipeline() *pipeline {
 	// One goroutine judges what all of them prepare, so more workers would only wait.
 	const mostWorkers = 4
 	workers := min(runtime.GOMAXPROCS(0), mostWorkers)
-	p := &pipeline{workers: workers, work: make(chan *job, 2*workers), ordered: make(chan *job, 2*workers)}
+	// With fewer batches on the way, the stages wait for each other and leave cores idle.
+	depth := 8 * workers
+	p := &pipeline{workers: workers, work: make(chan *job, depth), ordered: make(chan *job, depth)}
 	p.spare.New = func() any { return &job{analysed: make(chan struct{}, 1)} }
 	return p
 }
