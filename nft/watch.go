@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/botguard-project/botguard/internal/pause"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
@@ -199,7 +200,7 @@ func (t *Table) reportDamage(ctx context.Context, damage signal, damaged func())
 		case <-ctx.Done():
 			return
 		case <-damage:
-			if sleep(ctx, settleTime) {
+			if pause.For(ctx, settleTime) {
 				damage.clear()
 				damaged()
 			}
@@ -232,16 +233,6 @@ func (t *Table) reportSuspects(ctx context.Context, news signal, suspect func())
 		}
 		suspect()
 		// However many suspects there are, reading them takes at most a fifth of a core.
-		sleep(ctx, 4*time.Duration(t.watch.readTime.Load()))
-	}
-}
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
+		pause.For(ctx, 4*time.Duration(t.watch.readTime.Load()))
 	}
 }

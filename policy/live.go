@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/botguard-project/botguard/internal/pause"
 )
 
 const (
@@ -74,7 +76,7 @@ func (p *Policy) Run(ctx context.Context, changed func(), problem func(error)) {
 	}
 	if p.connections.listeners.Load() != nil {
 		watchers.Go(func() {
-			for sleep(ctx, listenerInterval) {
+			for pause.For(ctx, listenerInterval) {
 				p.connections.scanListeners()
 			}
 		})
@@ -84,7 +86,7 @@ func (p *Policy) Run(ctx context.Context, changed func(), problem func(error)) {
 
 func (p *Policy) watchLifetimes(ctx context.Context, changed func(), problem func(error)) {
 	for running := true; running; {
-		running = sleep(ctx, changeInterval)
+		running = pause.For(ctx, changeInterval)
 		p.endExpired(time.Now())
 		ended, err := p.recordProgress(false)
 		if err != nil {
@@ -102,7 +104,7 @@ func (p *Policy) watchLists(ctx context.Context, changed func(), problem func(er
 		case <-ctx.Done():
 		case <-view.Outdated():
 		}
-		if !sleep(ctx, changeInterval) {
+		if !pause.For(ctx, changeInterval) {
 			return
 		}
 		before := decidingLists(view)
@@ -113,13 +115,4 @@ func (p *Policy) watchLists(ctx context.Context, changed func(), problem func(er
 			changed()
 		}
 	}
-}
-
-// sleep reports whether ctx has lasted.
-func sleep(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(length):
-	}
-	return ctx.Err() == nil
 }

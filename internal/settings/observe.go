@@ -14,8 +14,6 @@ type Monitoring struct {
 	WebhookStates []scoring.IPState // all, if empty
 }
 
-func defaultMonitoring() Monitoring { return Monitoring{} }
-
 func (s *Settings) monitoringKeys() []key {
 	webhook := textKey("HTTP_BOTGUARD_WEBHOOK_URL", &s.Monitoring.WebhookURL, parseWebhookURL).atStart()
 	webhook.redact = func(string) string { return "(hidden)" }

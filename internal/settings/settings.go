@@ -63,7 +63,6 @@ func Defaults(places Places) *Settings {
 		CrawlerWait:      10 * time.Second,
 		BatchMaxAge:      24 * time.Hour,
 		Score:            defaultScore(places),
-		Monitoring:       defaultMonitoring(),
 		Lists:            defaultLists(),
 		Fleet:            defaultFleet(),
 		origins:          map[string]origin{},

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/botguard-project/botguard/internal/decision"
+	"github.com/botguard-project/botguard/internal/pause"
 )
 
 const (
@@ -97,7 +98,7 @@ func (s *Sender) Run(ctx context.Context) {
 	for unsent == nil && ctx.Err() == nil {
 		select {
 		case <-s.wake:
-			sleep(ctx, gatherTime)
+			pause.For(ctx, gatherTime)
 			unsent = s.drain(ctx, s.take())
 		case <-ctx.Done():
 		}
@@ -149,7 +150,7 @@ func (s *Sender) deliver(ctx context.Context, b *batch) bool {
 		if !retry {
 			return true
 		}
-		sleep(ctx, wait)
+		pause.For(ctx, wait)
 	}
 }
 
@@ -170,12 +171,5 @@ func (s *Sender) record(decisions int, err error, retry bool) {
 	s.mu.Unlock()
 	if wasFailing != (err != nil) && s.options.Changed != nil {
 		s.options.Changed(problem)
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }
