@@ -31,7 +31,9 @@ type Generation struct {
 	// Inode is the file that it was first seen in, or 0 once that was truncated.
 	Inode uint64 `json:"inode,omitempty"`
 	// Rotated says that it was only ever seen in a rotated file, which may be a copy of the live one.
-	Rotated  bool  `json:"rotated,omitempty"`
+	Rotated bool `json:"rotated,omitempty"`
+	// Copy says that another log begins with the same line, and no line has set the two apart yet.
+	Copy     bool  `json:"copy,omitempty"`
 	Modified int64 `json:"modified"` // Unix nanoseconds
 }
 

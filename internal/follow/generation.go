@@ -17,8 +17,6 @@ const (
 	fingerprint = 1024
 	// pastGenerations is how many generations are remembered beyond those whose file is at hand.
 	pastGenerations = 8
-	// maxStrangers bounds the generations of other logs that a new file is compared with.
-	maxStrangers = 4
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -152,15 +150,16 @@ func (f *Follower) identify(file *file) error {
 		file.generation = partial
 		return nil
 	}
+	mayBeCopy := !l.position.AtEnd && len(f.originals(file, head)) > 0
 	if !l.position.AtEnd {
 		if other := f.recogniseStranger(file, head, end); other != nil && (own == nil || other.Offset > own.Offset) {
 			state := other.Generation
-			state.Inode, state.Rotated = file.id.inode, !file.current()
+			state.Inode, state.Rotated, state.Copy = file.id.inode, !file.current(), mayBeCopy
 			own, l.unsaved = f.addGeneration(l, state), true
 		}
 	}
 	if own == nil {
-		state := Generation{Head: head, Offset: start, Inode: file.id.inode, Rotated: !file.current(), Modified: file.modified}
+		state := Generation{Head: head, Offset: start, Inode: file.id.inode, Rotated: !file.current(), Copy: mayBeCopy, Modified: file.modified}
 		if err := file.begin(&state, l.position.AtEnd); err != nil {
 			return err
 		}
@@ -206,19 +205,6 @@ func (l *log) recognise(candidate *file, head uint32) (own, partial *generation)
 
 func (l *log) keeps(inode uint64) bool {
 	return slices.ContainsFunc(l.files, func(file *file) bool { return file.id.inode == inode && !file.lost })
-}
-
-// recogniseStranger returns the generation of another log that the file was moved or copied from.
-// One line in common is no proof of a copy.
-func (f *Follower) recogniseStranger(candidate *file, head uint32, firstLineEnd int64) (found *generation) {
-	others := f.heads[head]
-	for i, g := range others {
-		likely := g.Inode == candidate.id.inode || i >= len(others)-maxStrangers && g.Offset > firstLineEnd
-		if likely && g.log != candidate.log && (found == nil || g.Offset > found.Offset) && candidate.compare(g) == agrees {
-			found = g
-		}
-	}
-	return found
 }
 
 // begin completes a new generation, and with atEnd moves it past the last whole line.

@@ -26,7 +26,7 @@ type log struct {
 
 	queued  bool
 	stale   bool  // files may have come, gone or moved
-	raced   bool  // the last survey may have missed a file
+	raced   bool  // the last turn may have missed a file, or left lines to wait
 	unsaved bool  // the position has changed since the last batch
 	settled int64 // becomes position.Since once all files are read
 	lag     int64

@@ -57,6 +57,15 @@ func (f *Follower) readOnce(file *file, budget *int64) (more bool, err error) {
 	}
 	g.Modified = max(g.Modified, file.modified)
 
+	if g.Copy {
+		if moved, wait := f.passOverCopied(file, data); moved || wait {
+			putBuffer(buffer)
+			*budget -= int64(len(data))
+			file.log.unsaved, file.log.raced = file.log.unsaved || moved, file.log.raced || wait
+			return moved, nil
+		}
+	}
+
 	more = len(data) == len(*buffer)
 	known := int(g.Offset - from)
 	lines, used, overlong := g.takeLines(data[known:])
