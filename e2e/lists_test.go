@@ -5,7 +5,7 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
@@ -135,9 +135,9 @@ func TestACrashDuringSaveLosesNothing(t *testing.T) {
 		rule := fmt.Sprintf(":spam:word%d\n", round)
 		r.expectListAnswer("APPEND:big\n"+rule, "#OK:")
 		answer, conn := make(chan string, 1), r.listConn()
-		_ = os.Remove(r.path("lists/.big.draft"))
+		drafts := func() int { found, _ := filepath.Glob(r.path("lists/.botguard-draft-*")); return len(found) }
 		go func() { answer <- exchange(conn, "SAVE:big\n") }()
-		writing := func() bool { _, err := os.Stat(r.path("lists/.big.draft")); return err == nil }
+		writing := func() bool { return drafts() > midway }
 		for !writing() && len(answer) == 0 {
 			time.Sleep(50 * time.Microsecond)
 		}

@@ -3,10 +3,14 @@ package atomicfile
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 )
@@ -42,8 +46,44 @@ func TestKilledWriterLeavesAWholeFile(t *testing.T) {
 			t.Fatalf("round %d: %d bytes that are neither version, %v", round, len(data), err)
 		}
 	}
-	if entries, _ := os.ReadDir(filepath.Dir(path)); len(entries) > 2 {
-		t.Errorf("drafts pile up: %v", entries)
+}
+
+func TestOnlyAbandonedDraftsAreRemoved(t *testing.T) {
+	dir := t.TempDir()
+	for name, age := range map[string]time.Duration{draftPrefix + "old": 2 * abandonedAfter, draftPrefix + "new": 0, "other": 2 * abandonedAfter} {
+		path := filepath.Join(dir, name)
+		if err := errors.Join(os.WriteFile(path, nil, 0o600), os.Chtimes(path, time.Time{}, time.Now().Add(-age))); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := Write(filepath.Join(dir, "file"), nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if left, _ := fs.Glob(os.DirFS(dir), "*"); !slices.Equal(left, []string{draftPrefix + "new", "file", "other"}) {
+		t.Errorf("left: %q", left)
+	}
+}
+
+func TestSecondWriterDoesNotDisturbTheFirst(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "file")
+	err := Stream(path, 0o600, func(to io.Writer) error {
+		return errors.Join(writing([]byte("fir"))(to), Write(path, []byte("second"), 0o600), writing([]byte("st"))(to))
+	})
+	if data, _ := os.ReadFile(path); err != nil || string(data) != "first" {
+		t.Errorf("the file holds %q, %v", data, err)
+	}
+}
+
+func TestFailedStreamLeavesTheOldFileAlone(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "file")
+	if err := Write(path, []byte("old"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	err := Stream(path, 0o600, func(io.Writer) error { return io.ErrShortWrite })
+	data, _ := os.ReadFile(path)
+	if entries, _ := os.ReadDir(dir); !errors.Is(err, io.ErrShortWrite) || string(data) != "old" || len(entries) != 1 {
+		t.Errorf("%v; the file holds %q, and the folder %v", err, data, entries)
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/botguard-project/botguard/internal/atomicfile"
 	"github.com/botguard-project/botguard/internal/textfile"
 )
 
@@ -207,14 +208,6 @@ func save(path string, prefixes []netip.Prefix) (changed bool, err error) {
 	for _, prefix := range prefixes {
 		text = append(prefix.AppendTo(text), '\n')
 	}
-	draft, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path))
-	if err != nil {
-		return false, err
-	}
-	defer os.Remove(draft.Name())
-	_, err = draft.Write(text)
-	if err = errors.Join(err, draft.Chmod(0o644), draft.Sync(), draft.Close()); err == nil {
-		err = os.Rename(draft.Name(), path)
-	}
+	err = atomicfile.Write(path, text, 0o644)
 	return err == nil, err
 }

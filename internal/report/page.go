@@ -12,10 +12,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strconv"
 	"time"
 
+	"github.com/botguard-project/botguard/internal/atomicfile"
 	"github.com/botguard-project/botguard/internal/safetext"
 	"github.com/botguard-project/botguard/internal/ui"
 )
@@ -145,25 +145,12 @@ func WriteFile(path string, report *Report) error {
 }
 
 func replaceFile(path string, report *Report) error {
-	old, err := os.Lstat(path)
-	exists := err == nil
-	if exists && !old.Mode().IsRegular() { // such as /dev/stdout
+	if old, err := os.Lstat(path); err == nil && !old.Mode().IsRegular() { // such as /dev/stdout
 		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 		if err != nil {
 			return err
 		}
 		return errors.Join(Write(file, report), file.Close())
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".report-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	if exists {
-		err = file.Chmod(old.Mode().Perm())
-	}
-	if err := errors.Join(err, Write(file, report), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
+	return atomicfile.Stream(path, 0o600, func(to io.Writer) error { return Write(to, report) })
 }
