@@ -1,7 +1,6 @@
 package main
 
 import (
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -43,9 +42,6 @@ func checkCommand(a *app) *cobra.Command {
 				return err
 			}
 			result.OK, result.Warnings, result.Crawlers = true, core.Sentences(rules.Warnings), len(rules.Crawlers.Allowed())
-			if _, err := os.Stat(a.places().ConfigDir()); err != nil && a.dir != "" {
-				result.Warnings = append(result.Warnings, a.places().ConfigDir()+" does not exist, so only the shipped files were checked")
-			}
 			if printValues {
 				result.Settings = rules.Settings.Values()
 			}

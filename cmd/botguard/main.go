@@ -125,8 +125,16 @@ func (a *app) settings() (*settings.Settings, error) {
 
 // rules reads the settings and every file that they name.
 func (a *app) rules() (*core.Rules, error) {
-	rules, err := core.Load(a.places())
-	return rules, wrongUsage(err)
+	places := a.places()
+	rules, err := core.Load(places)
+	if err != nil {
+		return nil, wrongUsage(err)
+	}
+	// Only the daemon makes the folder, so for any other command it is a slip.
+	if _, err := os.Stat(places.ConfigDir()); errors.Is(err, fs.ErrNotExist) && !places.IsSystem() {
+		rules.Warnings = append(rules.Warnings, fmt.Errorf("%s does not exist, so only what is shipped applies", places.ConfigDir()))
+	}
+	return rules, nil
 }
 
 // print writes a result as JSON, or else for people.

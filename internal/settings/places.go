@@ -39,6 +39,9 @@ var systemPlaces = Places{
 	SignalFile: "/var/lib/nftban/botguard/batch_signals.jsonl",
 }
 
+// IsSystem reports whether these are the places that apply when none is named.
+func (p Places) IsSystem() bool { return p == systemPlaces }
+
 func absolute(path string) string {
 	if full, err := filepath.Abs(path); err == nil {
 		return full
