@@ -81,6 +81,7 @@ func wholeValue(first, text string) (value, rest string) {
 		quote = quoted[:1]
 	}
 	open := quote != "" && strings.Count(quoted, quote)-strings.Count(quoted, `\"`) <= 1 && closingQuote(quoted) < 0
+	inPieces := quote == "'" || strings.HasPrefix(quoted, "log_format ")
 	pieces, rest := []string{first}, text
 	for rest != "" && len(text)-len(rest) <= maxSetting {
 		line, after := cutLine(rest)
@@ -92,7 +93,7 @@ func wholeValue(first, text string) (value, rest string) {
 		switch {
 		case continued && (open || textfile.StripComment(before) == strings.TrimSpace(before)):
 			*last = before
-		case !open && (quote != "'" || !strings.HasPrefix(line, "'")):
+		case !open && (!inPieces || !strings.HasPrefix(line, "'")):
 			return strings.Join(pieces, " "), rest
 		}
 		if open {

@@ -174,3 +174,10 @@ func TestASecondLineThatDropsSparedAddressesIsNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestWholeLogFormatDirectiveOverSeveralLines(t *testing.T) {
+	s, err := loadLocal(t, "HTTP_BOTGUARD_LOG_FORMAT=log_format main '$remote_addr [$time_local] '\n    '\"$request\" $status';\n")
+	if want := `log_format main '$remote_addr [$time_local] ' '"$request" $status';`; err != nil || s.LogFormat != want {
+		t.Errorf("got %+v, %v", s, err)
+	}
+}
