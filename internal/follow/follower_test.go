@@ -78,6 +78,7 @@ func TestAutoFindsServersAndPanels(t *testing.T) {
 		"var/log/apache2/domlogs/shop.example-bytes_log", "var/log/apache2/domlogs/ftpxferlog",
 		"var/log/apache2/domlogs/ftp.shop.example-ftp_log.offsetftpbytes", "var/log/httpd/domains/shop.example.bytes",
 		"var/www/vhosts/system/plesk.example/logs/error_log", "var/log/nginx/old-access.log.2.gz",
+		"var/log/nginx/access.log-20260310.zip", "var/log/nginx/error_shop.example.log",
 	} {
 		r.append(other, "not an access log\n")
 	}
@@ -85,6 +86,9 @@ func TestAutoFindsServersAndPanels(t *testing.T) {
 	for name, site := range map[string]string{
 		"var/log/nginx/access.log":                                      "",
 		"var/log/nginx/terror.example.log":                              "terror.example",
+		"var/log/nginx/error-pages.example.access.log":                  "error-pages.example",
+		"var/log/apache2/domlogs/shop.zip":                              "shop.zip",
+		"var/log/apache2/domlogs/audit.logistics.example":               "audit.logistics.example",
 		"var/log/apache2/other_vhosts_access.log":                       "",
 		"var/log/httpd/ssl_access_log":                                  "",
 		"var/log/caddy/caddy.example.log":                               "caddy.example",

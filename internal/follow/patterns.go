@@ -28,12 +28,18 @@ var usualPlaces = []string{
 	"/var/log/ispconfig/httpd/*/access.log",
 }
 
-// notAccessLog matches the other files that the usual places hold.
-var notAccessLog = regexp.MustCompile(`(^|[._-])(errors?|audit|debug|suexec|ftp|bytes)[._-]log|ftpxferlog|` +
-	`^(error|modsec_).*\.log$|\.(\d{1,3}|bytes|offset\w*|lock|old|bak|bkup2?|processed|webstat|localhost)$`)
+var (
+	// sideFile matches the other files that the usual places hold. A site's name may have any word in it.
+	sideFile = regexp.MustCompile(`(^|[._-])(errors?|audit|debug|suexec|ftp|bytes)[._-]log($|[^a-z])|ftpxferlog|` +
+		`^(error|modsec_).*\.log$|\.(\d{1,3}|bytes|offset\w*|lock|old|bak|bkup2?|processed|webstat|localhost)$`)
+	accessLogName = regexp.MustCompile(`[._-]access(_ssl)?[._-]log$`)
+	// unreadable matches compressed files, which no pattern follows. A domain can end in .zip too.
+	unreadable = regexp.MustCompile(`\.(gz|zst|bz2|xz|lz4)$|[._-](log|\d+)\.zip$`)
+)
 
-// unreadable matches compressed files, which no pattern follows.
-var unreadable = regexp.MustCompile(`\.(gz|zst|bz2|xz|lz4|zip)$`)
+func isSideFile(name string) bool {
+	return sideFile.MatchString(name) && !accessLogName.MatchString(name)
+}
 
 // pattern is one glob.
 type pattern struct {

@@ -114,7 +114,7 @@ func (c *cursor) matches(name string) bool {
 func (f *Follower) enter(at cursor, name string, kind fs.FileMode) bool {
 	f.scan.names++
 	last := at.depth == len(at.pattern.parts)-1
-	if last && (unreadable.MatchString(name) || at.pattern.usual && notAccessLog.MatchString(name)) {
+	if last && (unreadable.MatchString(name) || at.pattern.usual && isSideFile(name)) {
 		return true
 	}
 	shown, path := filepath.Join(at.shown, name), filepath.Join(at.folder, name)
