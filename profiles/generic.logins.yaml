@@ -7,7 +7,7 @@ rules:
   - id: login-refused
     group: auth
     description: Kept sending passwords that were refused
-    pattern: &login '(?i)/(?:(?:user|admin|do|ajax)[_-]?)?(?:log[_-]?[io]n|sign[_-]?in|authenticate(?:byname)?|login[_-]check|j_(?:spring_)?security_check)(?:\.[a-z]{2,6}|/index\.php)?/?$'
+    pattern: &login '(?i)/(?:(?:user|admin|do|ajax)[_-]?)?(?:log[_-]?[io]n|sign[_-]?in|authenticate(?:byname)?|login[_-]check|j_(?:spring_)?security_check|api-token-auth|auth/local|auth-with-password|callback/credentials|sign-in/(?:email|username)|jwt/create|jwt-auth/v1/token|token/(?:obtain|pair))(?:\.[a-z]{2,6}|/index\.php)?/?$'
     methods: [POST]
     status_codes: [401, 400, 403, 422, 429]
     rate_limit: 12/day
@@ -15,7 +15,7 @@ rules:
     score: 10
     lasting: true
     examples:
-      match: ["POST /login 401", "POST /api/v1/users/sign_in 422", "POST /Account/Login.aspx 403"]
+      match: ["POST /login 401", "POST /api/v1/users/sign_in 422", "POST /Account/Login.aspx 403", "POST /api/auth/local 400"]
       miss: ["POST /login 302", "GET /login 401", "POST /auth/refresh 401"]
 
   # Many sites answer a wrong password with the form again. A real browser says which page it was on.
@@ -40,7 +40,7 @@ rules:
   - id: login-repeated
     group: auth
     description: Sent passwords again and again, and never went on to use the site
-    pattern: &any-login '(?i)(?:log[_-]?[io]n|sign[_-]?in|authenticate(?:byname)?|login[_-]check|loginpost|security_check)(?:\.[a-z]{2,6}|/index\.php|/v[0-9])?/?$'
+    pattern: &any-login '(?i)(?:log[_-]?[io]n|sign[_-]?in|authenticate(?:byname)?|login[_-]check|loginpost|security_check|/auth/local|/callback/credentials|/auth\.owa|/login_up|/login_flow/[0-9a-f]+)(?:\.[a-z]{2,6}|/index\.php|/v[0-9])?/?$'
     methods: [POST]
     rate_limit: 4/minute
     burst: 15
@@ -82,6 +82,53 @@ rules:
     examples:
       match: ["POST /webmail/?_task=login 401", "POST /index.php?title=Special:UserLogin&returnto=Main", "POST /index.php?route=account/login"]
       miss: ["POST /webmail/?_task=login 302", "POST /w/api.php?action=login"]
+
+  # Rails answers a form that fails with 422, and a program with an old token gets 401.
+  - id: session-refused
+    group: auth
+    description: Kept trying to open a session, and never went on to use the site
+    pattern: '(?i)^(?:/[^/]+)?/sessions?/?$'
+    methods: [POST]
+    status_codes: [422]
+    rate_limit: 24/day
+    burst: 15
+    score: 10
+    weak: true
+    lasting: true
+    examples:
+      match: ["POST /session 422", "POST /admin/sessions 422"]
+      miss: ["POST /session 302", "POST /api/v1/events/7/sessions 422"]
+
+  - id: password-grant-refused
+    group: auth
+    description: Kept asking for a token with passwords that were refused
+    match_target: query_string
+    pattern: '[?&]grant_type=password(?:&|$)'
+    status_codes: [400, 401, 403, 429]
+    rate_limit: 12/day
+    burst: 10
+    score: 10
+    lasting: true
+    examples:
+      match: ["POST /auth/v1/token?grant_type=password 400"]
+      miss: ["POST /auth/v1/token?grant_type=refresh_token 400"]
+
+  # These show their form at the front page. An administrator's other requests name a route or a user.
+  - id: database-console-login
+    group: auth
+    description: Kept sending passwords to a database console, and never went on to use it
+    pattern: '(?i)/(?:php-?my-?admin[^/]*|pma|myadmin|adminer)/(?:index\.php)?$|/adminer[^/]*\.php$'
+    also: {query_string: '^(?:\?route=/)?$'}
+    methods: [POST]
+    status_codes: [200, 401, 403]
+    rate_limit: 24/hour
+    burst: 15
+    score: 10
+    weak: true
+    lasting: true
+    examples:
+      match: ["POST /phpmyadmin/index.php 200", "POST /phpMyAdmin/index.php?route=/ 200", "POST /adminer.php 403"]
+      miss: ["POST /phpmyadmin/index.php 302", "POST /phpmyadmin/index.php?route=/sql 200"]
 
   # This one bounds a guesser who uses the site in between.
   - id: login-flood
@@ -143,6 +190,20 @@ rules:
     examples:
       match: ["/private/ 401 user=admin"]
       miss: ["/private/ 401", "PROPFIND /calendars/ada/ 401 user=ada", "/api/items 401 user=key"]
+
+  # Programs keep an old password or key for days, so in APIs and WebDAV only speed tells.
+  - id: password-prompt-flood
+    group: auth
+    description: Sent wrong passwords faster than a program retries an old one
+    also: {user: '.'}
+    status_codes: [401]
+    rate_limit: 40/minute
+    burst: 120
+    score: 5
+    weak: true
+    examples:
+      match: ["PROPFIND /dav/ 401 user=admin", "/api/v1/user 401 user=admin"]
+      miss: ["PROPFIND /dav/ 401", "/api/v1/user 200 user=admin"]
 
   - id: admin-area-refused
     group: auth

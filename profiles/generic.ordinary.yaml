@@ -32,6 +32,29 @@ rules:
       match: ["PROPFIND /share/app/.env 401"]
       miss: ["PROPFIND /share/app/ 401 user=ada"]
 
+  - id: webdav-failure
+    group: probe
+    description: A signed-in sync client failed to store or list a file
+    pattern: '^/[^/.]+/.'
+    also: {user: '.'}
+    methods: [PUT, PROPFIND, PROPPATCH, MKCOL, MOVE, COPY, DELETE, LOCK, UNLOCK, REPORT]
+    status_codes: [401, 400, 403, 408, 409, 412, 413, 423, 429, 499, 500, 502, 503, 504, 507]
+    expected: true
+    examples:
+      match: ["PUT /share/app/.env 502 user=ada", "PROPFIND /share/app/.git/config 401 user=ada"]
+      miss: ["PUT /share/app/.env 502", "PUT /shell.php 403 user=ada", "PUT /uploads/shell.php 405 user=ada"]
+
+  - id: webdav-read
+    group: probe
+    description: A sync client failed to fetch a file, or was asked for its password first
+    pattern: '(?i)^/(?:[^/]+/)?(?:dav|webdav|seafdav)/.'
+    methods: [GET, HEAD]
+    status_codes: [401, 423, 429, 499, 502, 503, 504]
+    expected: true
+    examples:
+      match: ["/webdav/app/.env 401", "/dav/app/.git/config 502 user=ada"]
+      miss: ["/webdav/.env 404", "/app/.env 401"]
+
   - id: storage-write
     description: A storage client stored a file, or checked whether it is there
     pattern: '^/[^/.]+/.'

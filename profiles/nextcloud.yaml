@@ -7,12 +7,22 @@ rules:
   - id: nextcloud-files
     description: A user worked with their own files, whatever those are called
     pattern: '/(?:remote\.php/(?:dav|webdav|caldav|carddav)|public\.php/(?:dav|webdav))/'
-    unless: {raw_target: '(?i)\.\.[/;]|%2e%2e'}
-    status_codes: [207, 200, 201, 204, 206, 304, 403, 404, 405, 409, 412, 423, 500, 503, 507]
+    unless: &climbing {raw_target: '(?i)\.\.[/;]|%2e%2e'}
+    status_codes: [207, 200, 201, 204, 206, 304, 400, 403, 404, 405, 408, 409, 412, 413, 415, 416, 423, 499, 500, 502, 503, 504, 507]
     action: exempt
     examples:
       match: ["PROPFIND /remote.php/dav/files/ada/app/.env 404", "GET /cloud/remote.php/webdav/backup.sql 200"]
       miss: ["GET /remote.php/dav/files/ada/ 401", "GET /remote.php/dav/../../.env 404"]
+
+  - id: nextcloud-file-name
+    group: probe
+    description: A user's own file was named in a request that failed, or for its thumbnail
+    pattern: '/(?:remote\.php/(?:dav|webdav)|public\.php/(?:dav|webdav)|apps/files/api/v1/(?:thumbnail|files))/.'
+    unless: *climbing
+    expected: true
+    examples:
+      match: ["PUT /remote.php/dav/files/ada/app/.env 401 user=ada", "/index.php/apps/files/api/v1/thumbnail/256/256/app/.env 404"]
+      miss: ["/remote.php/.env 404", "/remote.php/dav/../../.env 404"]
 
   - id: nextcloud-preview
     description: The file list asked for a preview or an avatar that does not exist

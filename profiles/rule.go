@@ -32,7 +32,8 @@ type Rule struct {
 	// Linkable says that a site may offer such a file on purpose, in a folder, as a code browser does.
 	Linkable bool `yaml:"linkable"`
 	// Expected marks a failure as ordinary: it is no miss, and weak rules pass over it. In the group
-	// auth it marks a login that succeeded.
+	// auth it marks a login that succeeded. In the group probe it marks a name that a user chose, and
+	// that group's rules pass over it instead of the weak ones.
 	Expected bool     `yaml:"expected"`
 	Examples Examples `yaml:"examples"`
 }

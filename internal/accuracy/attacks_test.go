@@ -109,7 +109,26 @@ var attacks = map[string]struct {
 	"guessing at Joomla with a fresh form each time": {50, func(s *scene) {
 		s.repeat(100, second, "/administrator/index.php 200", "POST /administrator/index.php 303")
 	}},
-	"guessing at Magento": {18, func(s *scene) { s.repeat(100, second, "POST /rest/V1/integration/admin/token 401") }},
+	"guessing at Strapi":         {18, func(s *scene) { s.repeat(100, second, "POST /api/auth/local 400") }},
+	"guessing at Django's API":   {18, func(s *scene) { s.repeat(100, second, "POST /api-token-auth/ 400") }},
+	"guessing at NextAuth":       {18, func(s *scene) { s.repeat(100, second, "POST /api/auth/callback/credentials 401") }},
+	"guessing at Rails":          {25, func(s *scene) { s.repeat(100, 5*second, "POST /session 422") }},
+	"guessing at phpMyAdmin":     {25, func(s *scene) { s.repeat(100, second, "POST /phpmyadmin/index.php 200") }},
+	"guessing by password grant": {18, func(s *scene) { s.repeat(100, minute, "POST /auth/v1/token?grant_type=password 400") }},
+	"guessing at WebDAV": {200, func(s *scene) {
+		s.user = "admin"
+		s.repeat(1000, 300*ms, "PROPFIND /dav/admin/ 401")
+	}},
+	"guessing at Nextcloud, under the name of a file": {120, func(s *scene) {
+		s.user = "admin"
+		s.repeat(400, second, "PUT /remote.php/dav/files/admin/.env 401")
+	}},
+	"a slow script hunt under a search engine's referer": {28, func(s *scene) {
+		s.referer = "https://www.google.com/"
+		s.repeat(100, 10*second, "/{word}.php 404")
+	}},
+	"probes while the application is down": {2, func(s *scene) { s.each(second, "/app/* 502", touchyFiles) }},
+	"guessing at Magento":                  {18, func(s *scene) { s.repeat(100, second, "POST /rest/V1/integration/admin/token 401") }},
 	"guessing at Nextcloud": {120, func(s *scene) {
 		s.user = "admin"
 		s.repeat(400, second, "PROPFIND /remote.php/dav/files/admin/ 401")

@@ -250,6 +250,32 @@ var programs = map[string]func(*scene){
 		s.agent = "Dart/3.5 (dart:io)"
 		s.repeat(900, 20*ms, "/api/assets/cd613e30-d8f1-6adf-91b7-584a2265b1f5/{n}/thumbnail 404")
 	},
+	"sync client meets every kind of failure": func(s *scene) {
+		s.agent, s.user = "Mozilla/5.0 (Linux) mirall/3.14", "ada"
+		for _, status := range strings.Fields("400 401 403 408 413 423 429 499 500 502 503 504 507") {
+			s.each(2*second, "PUT /remote.php/dav/files/ada/app/* "+status, touchyFiles)
+			s.each(2*second, "PUT /share/app/* "+status, touchyFiles)
+		}
+	},
+	"sync client is challenged for each file, and lacks thumbnails": func(s *scene) {
+		s.agent = "neon/0.32"
+		s.each(second, "/remote.php/dav/files/ada/app/* 401", touchyFiles)
+		s.each(second, "/webdav/app/* 401", touchyFiles)
+		s.each(second, "/index.php/apps/files/api/v1/thumbnail/256/256/app/* 404", touchyFiles)
+	},
+	"build fetches dotfiles from a forge in a folder": func(s *scene) {
+		s.agent = "curl/8.5.0"
+		for _, request := range []string{
+			"/git/api/v1/repos/team/app/contents/* 404", "/git/team/app/raw/branch/main/* 404", "/team/app/raw/develop/* 303",
+			"/projects/X/repos/app/raw/* 200", "/team/app/releases/download/v1/* 200",
+		} {
+			s.each(second, request, touchyFiles)
+		}
+	},
+	"app tries an old password at an API for an hour": func(s *scene) {
+		s.agent, s.user = "okhttp/4.12.0", "ada"
+		s.repeat(1800, 2*second, "/api/v1/inbox 401")
+	},
 	"blogging tools use XML-RPC": func(s *scene) {
 		for _, s.agent = range []string{"WordPress/4.8 CFNetwork/711.1 Darwin/14.0.0", "Zapier", "Mozilla/4.0 (compatible; Open Live Writer 1.0)"} {
 			s.repeat(30, 5*second, "POST /xmlrpc.php 200")

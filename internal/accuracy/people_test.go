@@ -1,6 +1,20 @@
 package accuracy
 
 var people = map[string]func(*scene){
+	"follows dead links from a search engine": func(s *scene) {
+		s.referer = "https://www.google.com/"
+		s.repeat(12, 20*second, "/old/{word}.php 404")
+	},
+	"browses code while the application is down": func(s *scene) {
+		s.visit("/code")
+		s.each(3*second, "/code/app/* 502", ".env .git/config .aws/credentials id_rsa .htpasswd .npmrc .netrc .svn/entries")
+	},
+	"works in a database console": func(s *scene) {
+		s.visit("/phpmyadmin/")
+		s.repeat(4, 10*second, "POST /phpmyadmin/index.php?route=/ 200")
+		s.repeat(100, 10*second, "POST /phpmyadmin/index.php?route=/sql 200", "/phpmyadmin/index.php?route=/table/structure&table={word} 200")
+		s.repeat(100, 20*minute, "POST /phpmyadmin/index.php?route=/ 200") // an idle tab keeps its session
+	},
 	"forgets a password": func(s *scene) {
 		s.visit("/wp-login.php")
 		s.repeat(25, 15*second, "POST /wp-login.php 200")

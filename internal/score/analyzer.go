@@ -131,6 +131,7 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 	result := a.matcher.Match(q)
 	f.Exempt = result.Safe
 	matches, spared := a.putOperatorFirst(result.Rules)
+	matches, ownName := a.passOverOwnNames(matches)
 	expected := false
 	var strongest *rule
 	for _, index := range matches {
@@ -144,7 +145,7 @@ func (a *Analyzer) match(r *accesslog.Record, f *Facts) (path []byte, summary ma
 			strongest = rule
 		}
 	}
-	summary.excused, summary.login = expected || spared, summary.entered
+	summary.excused, summary.login = expected || spared || ownName, summary.entered
 	for _, index := range matches {
 		rule := &a.rules[index]
 		if rule.effect < effectLog || expected && rule.Weak || rule.hint() && rule != strongest {
@@ -172,6 +173,24 @@ func (a *Analyzer) putOperatorFirst(matches []uint16) (kept []uint16, dropped bo
 		return matches, false
 	}
 	return slices.DeleteFunc(matches, func(index uint16) bool { return a.rules[index].shipped }), true
+}
+
+// passOverOwnNames drops the probes if a rule says that the path is a name that a user gave to a
+// file. The rules of other groups stay, so the user's password still cannot be guessed there.
+func (a *Analyzer) passOverOwnNames(matches []uint16) (kept []uint16, ownName bool) {
+	byOperator := false
+	for _, index := range matches {
+		if rule := &a.rules[index]; rule.effect == effectExpect && rule.Group == profiles.GroupProbe {
+			ownName, byOperator = true, byOperator || !rule.shipped
+		}
+	}
+	if !ownName {
+		return matches, false
+	}
+	return slices.DeleteFunc(matches, func(index uint16) bool {
+		rule := &a.rules[index]
+		return rule.Group == profiles.GroupProbe && rule.effect != effectExempt && (rule.shipped || byOperator || rule.effect == effectExpect)
+	}), true
 }
 
 // keep adds a rule to f, in the place of the one that matters least if there is no room.

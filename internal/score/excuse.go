@@ -11,8 +11,9 @@ func (j *judgement) led(f *Facts) bool {
 }
 
 // published reports whether a file that is named like a probe is one that the site means to offer.
+// In an outage, good standing vouches for it.
 func (j *judgement) published(r *rule, f *Facts) bool {
-	return r.Linkable && f.has(traitFound) && f.has(traitInFolder) && (j.trusted || !j.fresh)
+	return r.Linkable && f.has(traitInFolder) && (f.has(traitFound) && !j.fresh || f.has(traitFound|traitOutage) && j.trusted)
 }
 
 // Limits on excuses.

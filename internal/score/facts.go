@@ -38,9 +38,11 @@ const (
 	traitSentOn                       // a GET or HEAD that failed, and that a client may well try again in another way
 	traitEmbeddable                   // a page of any site could have made a browser send it
 	traitUnreferred                   // the same, if that page hides its address
+	traitSearched                     // a browser's GET that names a search engine as its referer
 	traitBare                         // the log would show no referer
 	traitQuery                        // it has a query
 	traitFound                        // answered with content
+	traitOutage                       // not answered, so nothing shows whether the path exists
 	traitInFolder                     // below the root, where a site may list its users' files
 	traitDisguised                    // the path is spelled in a needlessly odd way
 	traitOddMethod                    // a method that only attacks use

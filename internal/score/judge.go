@@ -135,14 +135,18 @@ func (j *judgement) scoreRule(index uint16, f *Facts) {
 	if r.Weak {
 		found.points *= j.client.doubt()
 	}
+	light := r.hint() && whole(r.points) < j.config.Thresholds.Suspect
+	clicked := light && j.pause >= betweenClicks
 	switch {
-	case r.hint() && f.has(traitRobot) && whole(r.points) < j.config.Thresholds.Suspect:
+	case light && f.has(traitRobot):
 		// A crawler may go through a site's old addresses for hours. Only the speed of its misses counts.
 		return
-	case r.hint() && f.has(traitRobot),
-		r.hint() && f.has(traitEmbeddable) && j.pause >= betweenClicks && whole(r.points) < j.config.Thresholds.Suspect:
+	case r.hint() && f.has(traitRobot), clicked && f.has(traitEmbeddable):
 		found.points *= faint
 		found.lasting = false
+	case clicked && f.has(traitSearched):
+		// A site's old addresses stay in search results. Scanners forge this referer too, so it still adds up.
+		found.points *= faint
 	case r.hint() && f.has(traitNameless):
 		found.points *= 2
 	case r.Linkable && f.has(traitFound) && f.has(traitInFolder) && j.outcome.OldScore == 0 && j.client.memory == 0:

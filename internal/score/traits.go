@@ -28,6 +28,12 @@ func succeeded(status uint16) bool {
 	return status >= http.StatusOK && status < http.StatusMultipleChoices || status == http.StatusNotModified
 }
 
+// unanswered reports whether the application was down, or so slow that the client gave up.
+func unanswered(status uint16) bool {
+	const nginxClientLeft = 499
+	return status == nginxClientLeft || status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout
+}
+
 // missed reports whether the request asked for something that is not there, or not for this client.
 func missed(r *accesslog.Record) bool {
 	const nginxClosed = 444
@@ -91,17 +97,15 @@ func methodTraits(r *accesslog.Record) trait {
 // matchTraits finds what matters only of a request that matched a rule.
 func matchTraits(r *accesslog.Record, path []byte) (traits trait) {
 	if string(r.Method) == http.MethodGet && (r.Bare || bytes.HasPrefix(r.Agent, []byte("Mozilla/5.0 ("))) {
-		if len(r.Referer) == 0 {
-			traits |= traitUnreferred
-		} else if mayEmbed(r.Referer, r.Target) {
-			traits |= traitEmbeddable
-		}
+		traits |= refererTrait(r.Referer, r.Target)
 	}
 	if r.Bare {
 		traits |= traitBare
 	}
 	if succeeded(r.Status) {
 		traits |= traitFound
+	} else if unanswered(r.Status) {
+		traits |= traitOutage
 	}
 	if bytes.Count(path, []byte("/")) > 1 && path[1] != '.' {
 		traits |= traitInFolder
@@ -115,14 +119,20 @@ func matchTraits(r *accesslog.Record, path []byte) (traits trait) {
 // searchEngines are the referers that scanners forge most. Their pages embed nobody's URLs.
 var searchEngines = words("google.", "bing.", "yahoo.", "baidu.", "yandex.", "duckduckgo.")
 
-// mayEmbed reports whether the referer is one that a browser sends for an image or a frame.
-func mayEmbed(referer, target []byte) bool {
+// refererTrait says what could have made a browser send this referer.
+func refererTrait(referer, target []byte) trait {
+	if len(referer) == 0 {
+		return traitUnreferred
+	}
 	host, rest := splitURL(referer)
 	if len(host) == 0 || len(rest) == 0 || bytes.Equal(rest, target) {
-		return false
+		return 0
 	}
 	name := bytes.TrimPrefix(host, []byte("www."))
-	return !slices.ContainsFunc(searchEngines, func(engine []byte) bool { return bytes.HasPrefix(name, engine) })
+	if slices.ContainsFunc(searchEngines, func(engine []byte) bool { return bytes.HasPrefix(name, engine) }) {
+		return traitSearched
+	}
+	return traitEmbeddable
 }
 
 var oddSpellings = words("//", "/./", "/../")
