@@ -45,10 +45,13 @@ func NewOverview(out *ui.Printer, rules *core.Rules) Output {
 }
 
 func (v *overview) Decided(d decision.Decision) {
+	r := v.byClient[d.Client]
 	if !d.State.Restricted() {
+		if r != nil && d.Time.Before(r.until) {
+			v.cutShort(r, d.Time)
+		}
 		return
 	}
-	r := v.byClient[d.Client]
 	if r == nil {
 		if len(v.clients) == mostClients {
 			v.leftOut++
@@ -59,6 +62,14 @@ func (v *overview) Decided(d decision.Decision) {
 	}
 	if d.State > r.state {
 		r.state, r.from, r.until, r.why = d.State, d.Time, d.Until, why(&d)
+	}
+}
+
+// cutShort ends a restriction early. One that only awaited a name's lookup restricted nobody.
+func (v *overview) cutShort(r *restricted, at time.Time) {
+	if r.until = at; at.Sub(r.from) < time.Second && r.dropped == 0 {
+		delete(v.byClient, r.client)
+		v.clients = slices.DeleteFunc(v.clients, func(other *restricted) bool { return other == r })
 	}
 }
 
