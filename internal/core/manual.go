@@ -185,8 +185,13 @@ func (c *Core) overruled(named decision.Client, d decision.Decision) string {
 	if state := e.stateAt(c.now); other != d.Client && rank(state) > rank(d.State) {
 		return fmt.Sprintf("%s has the state %s, which still applies; unban that prefix to change it", other, state)
 	}
-	if verdict := c.rules.Policy.Address(named.Addr()); d.State == scoring.StateUnknown && verdict != nil && policyStates[verdict.Action].Restricted() {
+	if verdict := c.rules.Policy.Address(named.Addr()); verdict != nil && policyOutlasts(policyStates[verdict.Action], d.State) {
 		return "it is still " + policyWhy(verdict) + "; change that rule, or allow the address"
 	}
 	return ""
+}
+
+// policyOutlasts reports whether a rule on addresses still restricts a client that was given a state by hand.
+func policyOutlasts(byRule, byHand scoring.IPState) bool {
+	return byHand == scoring.StateUnknown && byRule.Restricted() || byHand == scoring.StateGrey && byRule.Blocked()
 }

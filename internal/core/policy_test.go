@@ -13,6 +13,15 @@ func addressRule(action, prefixes string) string {
 		"operator": {"type": "network", "operand": "source.network", "data": "` + prefixes + `"}}`
 }
 
+func TestOrderSaysWhenARuleKeepsTheAddressClosed(t *testing.T) {
+	for state, notes := range map[scoring.IPState]int{scoring.StateUnknown: 1, scoring.StateGrey: 1, scoring.StateBan: 0, scoring.StateAllow: 0} {
+		r := newRig(t, map[string]string{"policy.d/net.json": addressRule("deny", "203.0.113.0/24")})
+		if got := r.order(state, client).Notes; len(got) != notes {
+			t.Errorf("%s: the notes are %v, want %d", state, got, notes)
+		}
+	}
+}
+
 func TestHostsListWhileDNSIsDown(t *testing.T) {
 	for hosts, want := range map[string]scoring.IPState{
 		`:ban:;203\.0\.113\.`:   scoring.StateBan,

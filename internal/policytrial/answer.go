@@ -47,6 +47,7 @@ func (q Question) Ask(rules *core.Rules, now time.Time) (*Answer, error) {
 		if a.InKernel = slices.ContainsFunc(closed, covers); a.InKernel {
 			a.Effect = fmt.Sprint("the kernel drops whatever this address sends to port ", r.Port)
 		} else if len(closed) > 0 && !r.Addr.IsValid() {
+			a.InKernel = true
 			a.Effect = fmt.Sprint("the kernel closes port ", r.Port, " to each address that no earlier rule allows")
 		}
 	}
