@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/netip"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,7 +16,6 @@ import (
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/follow"
 	"github.com/botguard-project/botguard/internal/store"
-	"github.com/botguard-project/botguard/internal/ui"
 	"github.com/botguard-project/botguard/opqueue"
 )
 
@@ -137,59 +134,6 @@ func (g *guard) start(ctx context.Context, queue *opqueue.OpQueue) (err error) {
 	nudge(g.newSuspect)
 	g.journal.flush(ctx)
 	return nil
-}
-
-// restore opens the store and brings the core and the ruleset in line with it. The kernel's sets
-// fill in the background, while detection runs.
-func (g *guard) restore() (err error) {
-	rules, now := g.Rules(), time.Now()
-	path := rules.Settings.Places.StateFile()
-	if g.observing {
-		path = rules.Settings.Places.ObservedStateFile()
-	}
-	var setAside string
-	if g.store, setAside, err = store.Open(path); err != nil {
-		return err
-	}
-	if setAside != "" {
-		g.setProblem("state", setAside)
-	}
-	if err := g.store.Load(now, g.core.Restore); err != nil {
-		g.setProblem("restore", fmt.Sprintf("not every saved decision could be read: %v", err))
-	}
-	takeOverPolicy(rules, nil)
-	g.readHostAddresses()
-	rules = rules.OnHost(g.hostAddresses)
-	g.rules.Store(rules)
-	g.kernel.adopt(rules)
-	if err := g.kernel.install(); err != nil {
-		return errors.Join(err, g.store.Close())
-	}
-	g.core.SetRules(rules, now)
-	g.settle(g.endObservation())
-	g.kernel.resync()
-
-	mode := "protecting"
-	if g.observing {
-		mode = "observing, and restricting nobody on"
-	}
-	counts := g.Ledger().Count(now)
-	g.Log(levelInfo, fmt.Sprintf("botguard %s is %s ports %s; %s restored",
-		g.options.Version, mode, ui.Ports(rules.Settings.Ports), ui.Plural(counts[StateBan]+counts[StateEmergency], "block")))
-	g.logWarnings(rules)
-	return nil
-}
-
-// endObservation drops the state of an earlier run that only observed, and returns the log positions
-// to delete with it. What that run read must not be read again, and enforced.
-func (g *guard) endObservation() (positions []store.MetaEntry) {
-	if g.observing || os.Remove(g.Rules().Settings.Places.ObservedStateFile()) != nil {
-		return nil
-	}
-	for key := range g.store.Meta(logsBucket) {
-		positions = append(positions, store.MetaEntry{Bucket: logsBucket, Key: key})
-	}
-	return positions
 }
 
 // run runs every task until ctx ends. Those that take what the core decided end after it.

@@ -273,6 +273,39 @@ func (r *rig) expectLeft(set, addr string, want time.Duration) {
 	})
 }
 
+func TestThrottledClientKeepsItsScoreAcrossARestart(t *testing.T) {
+	t.Parallel()
+	r := startRig(t)
+	r.appendTo("access.log", logLine(time.Now(), scanner, "/.env", 404, "curl/8.5.0"))
+	r.awaitState(scanner, "grey")
+	r.stop()
+	r.start()
+	r.appendTo("access.log", logLine(time.Now(), scanner, "/.git/config", 404, "curl/8.5.0"))
+	r.awaitState(scanner, "ban")
+	if story := r.run("status", scanner); !strings.Contains(story, "/.env") || !strings.Contains(story, "/.git/config") {
+		t.Errorf("the evidence is not whole:\n%s", story)
+	}
+}
+
+func TestBansInTheKernelOutliveADamagedState(t *testing.T) {
+	t.Parallel()
+	r := startRig(t)
+	r.run("ban", scanner, scanner6, "--for", "5h")
+	r.stop()
+	r.write("state.db", "junk")
+	stop := r.watchForGap(scanner)
+	r.start()
+	r.awaitProblem("bans taken over from the kernel: 2")
+	r.stop()
+	r.start()
+	r.awaitState(scanner6, "ban")
+	r.expectLeft("http_bot_ban", scanner, 5*time.Hour)
+	stop()
+	if story := r.run("status", scanner); !strings.Contains(story, "state file was lost") {
+		t.Errorf("the ban is not explained:\n%s", story)
+	}
+}
+
 func TestDamagedStateIsSetAside(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)

@@ -3,6 +3,7 @@ package nft
 import (
 	"errors"
 	"net/netip"
+	"time"
 )
 
 // readableSize is the most elements that are worth reading back from a state's set.
@@ -56,6 +57,28 @@ func (t *Table) presentClients() (map[netip.Prefix]SetMask, error) {
 		}
 	}
 	return present, nil
+}
+
+// Bans reads the single clients that are banned, with the time that each has left. Reading a set
+// takes quadratic time, so it stops at about limit of each family, and reports whether that is all.
+func (t *Table) Bans(limit int) (left map[netip.Addr]time.Duration, complete bool, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	left, complete = map[netip.Addr]time.Duration{}, true
+	for _, f := range families {
+		elements, whole, err := t.reader.dump(clientSets[Ban][f], limit)
+		if err != nil {
+			return left, false, err
+		}
+		complete = complete && whole
+		now := momentOf(time.Now())
+		for _, e := range elements {
+			if e.until != forever && e.until > now {
+				left[e.addr(f)] = time.Duration(e.until - now)
+			}
+		}
+	}
+	return left, complete, nil
 }
 
 // Restore takes the next piece of the snapshot: normalized changes, whose From is ignored.

@@ -85,7 +85,7 @@ func (c *Core) Rules() *Rules { return c.rules }
 // Ledger returns the clients' states, which any goroutine may read.
 func (c *Core) Ledger() *Ledger { return c.ledger }
 
-// Engine returns the scores, for the core's goroutine to read.
+// Engine returns the scores, which belong to the core's goroutine.
 func (c *Core) Engine() *score.Engine { return c.engine }
 
 // Counters returns the totals so far.
@@ -118,6 +118,22 @@ func (c *Core) Regain(d *decision.Decision) {
 	if c.ledger.get(d.Client) == (entry{}) {
 		c.Restore(d)
 	}
+}
+
+// ReasonKept is the reason of a ban that outlived its record.
+const ReasonKept = "kept_in_kernel"
+
+// KeepBans bans each address for the time that it has left, unless a decision on it is known. It
+// returns how many it banned.
+func (c *Core) KeepBans(left map[netip.Addr]time.Duration, now time.Time) (kept int) {
+	c.now, c.live = now.UnixMilli(), true
+	for addr, lasts := range left {
+		p := &proposal{addr: addr, lasts: lasts, Decision: decision.Decision{State: scoring.StateBan, Source: decision.SourceKernel, Reason: ReasonKept}}
+		if c.ledger.get(c.clientOf(addr)).until <= c.now && c.restrict(p) {
+			kept++
+		}
+	}
+	return kept
 }
 
 // Advance lets time pass: it ends waits for DNS that have run out, and forgets what is old.

@@ -73,6 +73,9 @@ func cause(x *core.Explanation) string {
 	case decision.SourceBatch:
 		return "Another program on the server asked for it."
 	case decision.SourceKernel:
+		if slices.Contains(x.Reasons, core.ReasonKept) {
+			return "It was banned before the server's state file was lost, and the evidence went with that file."
+		}
 		return "It opened far more connections than a browser does."
 	case decision.SourceCrawler:
 		if x.State == scoring.StateAllow {

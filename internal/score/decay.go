@@ -68,6 +68,11 @@ func (e *Engine) expired(c *client, gap int64) bool {
 	return later.score == 0 && later.memory == 0 && later.bucketLevels == [bucketCount]float32{}
 }
 
+// holdDecay pauses the decay of a client's score, after a severe match.
+func (e *Engine) holdDecay(c *client) {
+	c.holdLeft = int32(min(e.config.Decay.HighSeverityHoldTime.Seconds(), recordLimit))
+}
+
 // age lets a silence of gap seconds pass.
 func (e *Engine) age(r *record, gap int32) {
 	for _, age := range [...]*int32{&r.unsettled, &r.windowAge, &r.stateAge, &r.excuseAge} {

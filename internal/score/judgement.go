@@ -82,7 +82,7 @@ func (j *judgement) add(found finding) {
 		j.remember(found.points)
 	}
 	if found.rule != nil && whole(found.points) >= j.config.SeverePoints {
-		c.holdLeft = int32(min(j.config.Decay.HighSeverityHoldTime.Seconds(), recordLimit))
+		j.holdDecay(c)
 	}
 	c.score += found.points
 	c.peak = max(c.peak, c.score)
