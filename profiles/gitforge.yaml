@@ -6,13 +6,13 @@ inherits: [generic]
 rules:
   - id: forge-file
     description: Someone opened a file in a repository, whatever it is called
-    pattern: '^(?:/[^/]+){2,3}/(?:(?:src|raw|media|blame|commits)/(?:branch|tag|commit)|(?:src|raw|blob|tree)/(?:main|master|HEAD)|_edit|_new)/|/-/(?:blob|raw|tree|blame|commits|edit|refs)/|/api/v[13]/repos/[^/]+/[^/]+/(?:contents|raw|media)/|/api/v4/projects/.+/repository/files/|\.git/(?:tree|plain|log|blame|diff)/'
+    pattern: '^(?:/[^/]+){2,3}/(?:src|raw|media|blame|commits)/(?:branch|tag|commit)/|^/[^/]+/[^/]+/(?:(?:src|raw|blob|tree)/(?:main|master|HEAD)|_edit|_new)/|/-/(?:blob|raw|tree|blame|commits|edit|refs)/|/api/v[13]/repos/[^/]+/[^/]+/(?:contents|raw|media)/|/api/v4/projects/.+/repository/files/|\.git/(?:tree|plain|log|blame|diff)/'
     unless: {raw_target: '(?i)\.\.(?:[/;]|%2f)|%2e%2e'}
     action: exempt
     examples:
       match: ["/team/app/src/branch/main/.env", "/group/sub/app/-/raw/main/.ssh/config 404", "/app.git/tree/wp-config.php", "/team/app/blob/main/.env 302",
         "/git/api/v1/repos/team/app/contents/.npmrc 404"]
-      miss: ["/app/src/.env", "/.git/config"]
+      miss: ["/app/src/.env", "/.git/config", "/old/app/api/src/main/resources/.env"]
 
   - id: forge-file-found
     description: Someone opened a file in a repository, at an address that other sites could have too
@@ -27,13 +27,13 @@ rules:
   - id: forge-short-address
     group: probe
     description: A forge completed the address of a file on some branch or tag
-    pattern: '^(?:/[^/]+){2,3}/(?:raw|src|blob|releases/download)/[^/.][^/]*/.'
+    pattern: '^(?:/[^/]+){2,3}/(?:raw|blob|releases/download)/[^/.][^/]*/.'
     unless: {raw_target: '(?i)\.\.(?:[/;]|%2f)|%2e%2e'}
     status_codes: [303, 302]
     expected: true
     examples:
       match: ["/team/app/raw/develop/.env.example 303"]
-      miss: ["/team/app/raw/develop/.env 404", "/app/web/src/.git/config 302"]
+      miss: ["/team/app/raw/develop/.env 404", "/app/web/raw/.git/config 302", "/vendor/phpunit/phpunit/src/Util/PHP/eval-stdin.php 302"]
 
   - id: forge-git-login
     group: auth

@@ -127,6 +127,9 @@ var attacks = map[string]struct {
 		s.referer = "https://www.google.com/"
 		s.repeat(100, 10*second, "/{word}.php 404")
 	}},
+	"an exploit on a site that redirects everything": {1, func(s *scene) {
+		s.repeat(6, second, "POST /vendor/phpunit/phpunit/src/Util/PHP/eval-stdin.php 302")
+	}},
 	"probes while the application is down": {2, func(s *scene) { s.each(second, "/app/* 502", touchyFiles) }},
 	"guessing at Magento":                  {18, func(s *scene) { s.repeat(100, second, "POST /rest/V1/integration/admin/token 401") }},
 	"guessing at Nextcloud": {120, func(s *scene) {
