@@ -28,6 +28,7 @@ type Collector struct {
 	clients           map[decision.Client]*decision.Decision // nil unless they are kept
 	clientsLeftOut    int
 	request           request // reused, so that a line allocates nothing
+	touched           byte    // keeps the compiler from dropping the reads of touch
 }
 
 // NewCollector returns an empty collector.

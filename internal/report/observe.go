@@ -17,6 +17,9 @@ func (c *Collector) Observe(batch *core.Batch) {
 	c.current.proxied += uint64(batch.Proxied)
 	r := &c.request
 	for i := range batch.Observations {
+		if i%lookAhead == 0 {
+			c.touch(batch.Observations[i:min(i+lookAhead, len(batch.Observations))])
+		}
 		o := &batch.Observations[i]
 		r.Record, r.addr, r.asset = &o.Record, o.Client, o.Facts.Asset
 		r.claim, r.proof = o.Claim, o.Proof
@@ -29,6 +32,19 @@ func (c *Collector) Observe(batch *core.Batch) {
 		c.current.add(r)
 	}
 	r.Record = nil // lets go of the batch
+}
+
+// lookAhead is how many lines' targets are fetched from memory together.
+const lookAhead = 32
+
+// touch reads the ends of each target. Another core parsed them, and one cache miss after another
+// would cost more than all the counting.
+func (c *Collector) touch(observations []core.Observation) {
+	for i := range observations {
+		if target := observations[i].Record.Target; len(target) > 0 {
+			c.touched += target[0] + target[len(target)-1]
+		}
+	}
 }
 
 func verdictOf(o *core.Observation) Verdict {
