@@ -50,7 +50,7 @@ type Follower struct {
 	mu         sync.Mutex
 	wanted     []string
 	healths    map[string]*health
-	complaints []string // of the last scan
+	complaints []string
 
 	// The rest belongs to Run.
 	ctx      context.Context

@@ -68,6 +68,27 @@ func TestInotifyAloneFindsNewFoldersAndLines(t *testing.T) {
 	}
 }
 
+func TestComplaintEndsBeforeTheLogsFirstLine(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ pattern, name, complaint string }{
+		{"sites/*/access.log", "sites/a.example/access.log", "matches no log yet"},
+		{"auto", "var/log/nginx/access.log", "no access log is in any of the usual places"},
+		{"*.log", "pipe.log", "is not a regular file"},
+	} {
+		r := newRig(t, c.pattern)
+		must(t, unix.Mkfifo(r.path("pipe.log"), 0o644))
+		r.prepare = func(f *Follower) { f.tick = time.Hour }
+		r.start()
+		r.expectProblem(c.complaint)
+		must(t, os.Remove(r.path("pipe.log")))
+		r.write(c.name, 1)
+		r.expect()
+		if problems := r.follower.Problems(); len(problems) > 0 {
+			t.Errorf("%s is being read, yet the problems are %q", c.name, problems)
+		}
+	}
+}
+
 func TestAutoFindsServersAndPanels(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "auto")

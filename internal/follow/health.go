@@ -173,7 +173,7 @@ func (f *Follower) Problems() []string {
 	return problems
 }
 
-// publishComplaints makes known what the last scan found wrong.
+// publishComplaints makes known what the last scan, and the events since, found wrong.
 func (f *Follower) publishComplaints() {
 	var complaints []string
 	found := false

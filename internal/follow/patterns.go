@@ -48,7 +48,7 @@ type pattern struct {
 	usual bool  // it comes from "auto"
 	since int64 // when it was first used, in Unix nanoseconds
 	fresh bool  // what it finds now is history
-	found bool  // by the last scan
+	found bool  // by the last scan, or since
 }
 
 const patternKeyPrefix = "pattern:"

@@ -194,6 +194,7 @@ func eachName(folder string, visit func(os.DirEntry)) error {
 // match takes note of a regular file that a pattern found.
 func (f *Follower) match(p *pattern, shown, path string) {
 	p.found = true
+	delete(f.scan.refusals, shown)
 	l := f.logs[path]
 	if l == nil {
 		l = f.logs[logKey(path)]

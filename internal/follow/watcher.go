@@ -101,6 +101,7 @@ func (f *Follower) notice(event fsnotify.Event) {
 		for _, at := range f.watcher.folders[filepath.Dir(path)] {
 			if at.matches(name) {
 				f.enter(at, name, fs.ModeIrregular)
+				f.publishComplaints()
 			}
 		}
 	}
