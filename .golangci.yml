@@ -1,4 +1,7 @@
 version: "2"
+run:
+  build-tags:
+    - traefik
 linters:
   default: standard
   enable:

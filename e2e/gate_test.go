@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"os"
 	"os/exec"
@@ -35,16 +36,21 @@ type visitor struct {
 	*rig
 	client       *http.Client
 	chain, agent string
+	// site and claims are the Host header and further ones, if any.
+	site   string
+	claims http.Header
 }
 
 func (r *rig) through(proxy, chain string) visitor {
-	return visitor{r, r.Client(proxy).HTTP, chain, nstest.BrowserAgent}
+	return visitor{rig: r, client: r.Client(proxy).HTTP, chain: chain, agent: nstest.BrowserAgent}
 }
 
 func (v visitor) send(method, path, body string) (status int, answer string) {
 	v.t.Helper()
 	request, err := http.NewRequestWithContext(v.t.Context(), method, v.Server.URL(path), strings.NewReader(body))
 	v.must(err)
+	request.Host = v.site
+	maps.Copy(request.Header, v.claims)
 	request.Header.Set("X-Forwarded-For", v.chain)
 	request.Header.Set("User-Agent", v.agent)
 	response, err := v.client.Do(request)
@@ -67,6 +73,14 @@ func (v visitor) awaitRefusal(what, path string) {
 	nstest.Eventually(v.t, what+" to be refused", func() bool { return v.get(path) == http.StatusForbidden })
 }
 
+func (v visitor) scanUntilRefused() {
+	v.t.Helper()
+	for _, path := range probes {
+		v.get(path)
+	}
+	v.awaitRefusal("the scanner "+v.chain, "/")
+}
+
 // expectServed requires a page, and an upload that the application must get whole.
 func (v visitor) expectServed(when string) {
 	v.t.Helper()
@@ -74,18 +88,20 @@ func (v visitor) expectServed(when string) {
 	if status := v.get("/"); status != http.StatusOK {
 		v.t.Fatalf("%s: %s got status %d", when, v.chain, status)
 	}
-	if status, answer := v.send(http.MethodPost, "/app/echo", upload); status != http.StatusOK || answer != upload {
-		v.t.Fatalf("%s: the upload of %s got status %d and %d bytes", when, v.chain, status, len(answer))
+	if status, answer := v.send(http.MethodPost, "/app/size", upload); status != http.StatusOK || answer != fmt.Sprint(len(upload)) {
+		v.t.Fatalf("%s: the upload of %s got status %d and %q", when, v.chain, status, answer)
 	}
 }
 
-// gatedServers start a server with the documented snippets. Each hands /app/ on to port 8080.
-var gatedServers = []struct {
-	name      string
-	throttled int
-	start     func(*rig)
-}{
-	{"nginx", http.StatusForbidden, func(r *rig) {
+// A gatedServer starts with the documented snippets, and hands /app/ on to port 8080.
+type gatedServer struct {
+	name, listen string
+	throttled    int
+	start        func(*rig)
+}
+
+var gatedServers = []gatedServer{
+	{name: "nginx", listen: "gate.sock", throttled: http.StatusForbidden, start: func(r *rig) {
 		r.Server.Nginx(nstest.NginxOptions{
 			AccessLog: r.path("access.log"),
 			LogFormat: `'$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent" "$http_x_forwarded_for"'`,
@@ -93,7 +109,7 @@ var gatedServers = []struct {
 			Server:    r.snippet("auth_request /") + "location /app/ { proxy_pass http://127.0.0.1:8080; }",
 		})
 	}},
-	{"caddy", http.StatusTooManyRequests, func(r *rig) {
+	{name: "caddy", listen: "gate.sock", throttled: http.StatusTooManyRequests, start: func(r *rig) {
 		r.write("site/index.html", "Welcome")
 		r.write("Caddyfile", fmt.Sprintf("{\nadmin off\n}\n%s:80 {\n%slog {\noutput file %s\n}\nreverse_proxy /app/* 127.0.0.1:8080\nroot * %s\nfile_server\n}\n",
 			r.snippet("forward_auth"), r.snippet("import botguard"), r.path("access.log"), r.path("site")))
@@ -110,21 +126,20 @@ func TestGateSnippets(t *testing.T) {
 	for _, server := range gatedServers {
 		t.Run(server.name, func(t *testing.T) {
 			t.Parallel()
-			r := newRig(t, "HTTP_BOTGUARD_GATE_LISTEN=gate.sock", "HTTP_BOTGUARD_TRUSTED_PROXIES="+balancer, "HTTP_BOTGUARD_GREY_RATE=1")
+			r := newRig(t, "HTTP_BOTGUARD_GATE_LISTEN="+server.listen, "HTTP_BOTGUARD_TRUSTED_PROXIES="+balancer, "HTTP_BOTGUARD_GREY_RATE=1")
 			r.write("lists/agents", ":deny:^Downloader\n")
+			r.write("policy.d/routes.yaml", "allowlist:\n  - method=GET domain=shop.example path=/open\n  - method=POST domain=shop.example path=/closed\n")
 			r.Server.Serve("127.0.0.1:8080", http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-				body, _ := io.ReadAll(request.Body)
-				_, _ = w.Write(body)
+				// An echo would race with a Go proxy's last read of the upload, and be cut short.
+				size, _ := io.Copy(io.Discard, request.Body)
+				_, _ = fmt.Fprint(w, size)
 			}))
 			server.start(r)
 			customer, attacker := r.through(balancer, person), r.through(balancer, person+", "+scanner)
 			customer.expectServed("before the daemon's first start")
 
 			r.start()
-			for _, path := range probes {
-				attacker.get(path)
-			}
-			attacker.awaitRefusal("the scanner", "/")
+			attacker.scanUntilRefused()
 			customer.expectServed("beside a banned client")
 			r.through(balancer, scanner+", "+person).expectServed("naming a banned client")
 			r.through(person, scanner).expectServed("naming a banned client without a proxy")
@@ -132,6 +147,7 @@ func TestGateSnippets(t *testing.T) {
 			downloader := r.through(balancer, "203.0.113.12")
 			downloader.agent = "Downloader/1.0"
 			downloader.awaitRefusal("an agent that the policy denies", "/")
+			r.expectDisguiseRefused()
 			r.expectThrottlingUnscored("203.0.113.13", server.throttled)
 
 			r.daemon.Signal(syscall.SIGSTOP)
@@ -143,6 +159,21 @@ func TestGateSnippets(t *testing.T) {
 			attacker.awaitRefusal("the scanner after a restart", "/")
 			r.run("unban", scanner)
 			attacker.expectServed("after unban")
+		})
+	}
+}
+
+// expectDisguiseRefused asks for a closed route with headers that name an open one, which a CDN passes on.
+func (r *rig) expectDisguiseRefused() {
+	r.t.Helper()
+	tries := 0
+	for header, claim := range map[string]string{"X-Forwarded-Method": "POST", "X-Forwarded-Host": "other.example", "X-Forwarded-Uri": "/open"} {
+		nstest.Eventually(r.t, "a request with its own "+header+" to be refused", func() bool {
+			// Each try comes from a new network, for a ban would be refused too.
+			tries++
+			v := r.through(balancer, fmt.Sprintf("2001:db8:%x::1", 0x100+tries))
+			v.site, v.claims = "shop.example", http.Header{header: {claim}}
+			return v.get("/closed") == http.StatusForbidden
 		})
 	}
 }
@@ -172,10 +203,8 @@ func (r *rig) expectThrottlingUnscored(client string, refusal int) {
 			refused++
 		}
 	}
-	r.through(balancer, person).get("/last")
-	nstest.Eventually(r.t, "the last request to be logged", func() bool { return strings.Contains(r.read("access.log"), "/last") })
-	const beforeTheStart = 2
-	r.awaitLines(strings.Count(r.read("access.log"), "\n") - beforeTheStart)
+	// Lines are judged in order, so a later ban shows that all of those have been.
+	r.through(balancer, "203.0.113.14").scanUntilRefused()
 	if got := r.standing(client); got.State != "grey" || got.Score != 0 {
 		r.t.Errorf("the gate's refusals moved the client to %+v", got)
 	}

@@ -21,6 +21,8 @@ const (
 	sentAgent   = `curl/8 é\" "1.1.1.1" {|} ","remote_addr":"1.1.1.1","status":200,"x":"] "\`
 	sentUser    = `1.1.1.1 - - [x] "GET / HTTP/1.1" 200 1 [`
 	sentChain   = "198.51.100.1, 198.51.100.2"
+	// prober asks whether a server is ready.
+	prober = "203.0.113.99"
 )
 
 func httpRequest(line string) string {
@@ -42,18 +44,23 @@ var sentRequests = []string{
 // serverLog is one log of a real server, and which of the optional fields it must yield.
 type serverLog struct{ name, format, fields string }
 
+// unescaped stands for the fields of a log in which the sent quotes leave only address, time and status certain.
+const unescaped = "unescaped"
+
 const (
 	nginxTabs = `$time_iso8601\t$http_x_forwarded_for\t$remote_addr:$remote_port\t$remote_user\t$request_method\t$host$request_uri\t$status\t$http_referer\t$http_user_agent`
 	apacheOwn = `[%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t] %V \"%{X-Forwarded-For}i\" %a %>s %D \"%r\" \"%{User-Agent}i\" \"%{Referer}i\"`
 )
 
-var servers = []struct {
+type realServer struct {
 	program, config string
 	args            []string
 	// quiet says that the server does not log requests that are not well-formed HTTP.
 	quiet bool
 	logs  []serverLog
-}{
+}
+
+var servers = []realServer{
 	{
 		program: "nginx", args: []string{"-e", "stderr", "-c", "DIR/config"},
 		config: `daemon off; master_process off; pid DIR/pid; events {}
@@ -142,6 +149,12 @@ func TestRealServers(t *testing.T) {
 			cmd.Stdout, cmd.Env = stdout, append(os.Environ(), "HOME="+dir, "XDG_CONFIG_HOME="+dir, "XDG_DATA_HOME="+dir)
 			n.Server.Start(cmd)
 			n.Server.AwaitListener("127.0.0.1:80")
+			// Traefik listens before it logs.
+			nstest.Eventually(t, "a first line in the log", func() bool {
+				exchange(t, n, prober, n.Server.Port(80), httpRequest("GET /missing"))
+				info, err := os.Stat(filepath.Join(dir, server.logs[0].name))
+				return err == nil && info.Size() > 0
+			})
 
 			requests := sentRequests
 			if server.quiet {
@@ -162,7 +175,9 @@ func TestRealServers(t *testing.T) {
 						t.Fatalf("%s: %s was answered with %s just now; the record is %+v", log.name, client, status, r)
 					}
 				}
-				checkFields(t, log, records[first])
+				if log.fields != unescaped {
+					checkFields(t, log, records[first])
+				}
 			}
 		})
 	}
@@ -186,13 +201,13 @@ func exchange(t *testing.T, n *nstest.Net, from, to, request string) string {
 	return string(answer[len("HTTP/1.1 "):])
 }
 
-// awaitRecords parses a log once it has a line for each client, leaving out the test's own probe.
+// awaitRecords parses a log once it has a line for each client, leaving out the test's own probes.
 func awaitRecords(t *testing.T, path string, format *Format, clients int) map[string]*Record {
 	var lines []string
 	nstest.Eventually(t, "the lines of "+path, func() bool {
 		data, _ := os.ReadFile(path)
 		lines = slices.DeleteFunc(slices.Collect(strings.Lines(string(data))), func(line string) bool {
-			return strings.Contains(line, "127.0.0.1") || !strings.HasSuffix(line, "\n")
+			return strings.Contains(line, "127.0.0.1") || strings.Contains(line, prober) || !strings.HasSuffix(line, "\n")
 		})
 		return len(lines) >= clients
 	})
