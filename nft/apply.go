@@ -2,6 +2,7 @@ package nft
 
 import (
 	"errors"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
@@ -55,28 +56,49 @@ func (t *Table) carryOut(plans ...plan) error {
 	for name := range t.mirror.dirty {
 		plans[0].rewrite(t.sets[name], t.mirror.sets[name])
 	}
+	edits := editsOf(plans...)
+	// Removals have a later transaction. In the same one, a packet could look at its client's new
+	// set just before the commit and at the old one just after, and be in neither.
 	attempt := func(c caution) error {
 		var b batch
-		b.encode(c, plans...)
-		return t.commit(&b)
+		b.encodeAdditions(c, edits)
+		if err := t.commit(&b); err != nil {
+			return err
+		}
+		return t.commitRemovals(edits)
 	}
 	err := attempt(trusting)
 	// An element was there after all, or expired between its addition and its deletion.
 	if errors.Is(err, unix.EEXIST) || errors.Is(err, ErrDamaged) {
 		err = attempt(careful)
 	}
-	for _, p := range plans {
-		for _, e := range p {
-			t.witnesses.dismiss(e)
-			if err == nil {
-				t.witnesses.call(e)
-			}
+	for _, e := range edits {
+		t.witnesses.dismiss(e)
+		if err == nil {
+			t.witnesses.call(e)
 		}
 	}
 	if err == nil {
 		clear(t.mirror.dirty)
 	}
 	return err
+}
+
+// commitRemovals removes only what the sets hold. A removal adds its element first, and a packet
+// that arrives during the commit can see that: a banned client as allowed, or the reverse.
+func (t *Table) commitRemovals(edits []*edit) error {
+	var b batch
+	for _, e := range edits {
+		held, err := t.writer.held(e.set, e.removed)
+		if err != nil {
+			return err
+		}
+		for chunk := range slices.Chunk(held, elementsPerMessage) {
+			b.remove(e.set, chunk)
+			b.mayCut()
+		}
+	}
+	return t.commit(&b)
 }
 
 // commit sends a batch. While anyone listens, the kernel builds an event for each element, which

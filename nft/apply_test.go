@@ -218,3 +218,41 @@ func FuzzAttributes(f *testing.F) {
 		}
 	})
 }
+
+// A packet can see an element that a transaction adds and deletes again, so there must be none.
+func TestRemovalLeavesOtherSetsAlone(t *testing.T) {
+	r := newRig(t, Ruleset{})
+	bans := manyBans(5 * lookupsPerWrite)
+	var banned []Change
+	for i := range bans {
+		if i%3 == 0 {
+			banned = append(banned, bans[i])
+		}
+		bans[i].Set, bans[i].From = None, AnySet
+	}
+	r.must(r.Apply(banned))
+
+	events, err := r.namespace.dial(unix.NETLINK_NETFILTER)
+	r.must(err)
+	defer events.Close()
+	r.must(errors.Join(events.JoinGroup(unix.NFNLGRP_NFTABLES), events.SetDeadline(time.Now().Add(nstest.Patience))))
+	r.must(r.Apply(bans))
+	r.wantSet("http_bot_ban")
+
+	deleted := 0
+	for committed := false; !committed; {
+		messages, err := events.Receive()
+		r.must(err)
+		for _, message := range messages {
+			switch uint16(message.Header.Type) {
+			case nftablesMessage(unix.NFT_MSG_DELSETELEM):
+				deleted++
+			case nftablesMessage(unix.NFT_MSG_NEWGEN):
+				committed = true
+			}
+		}
+	}
+	if deleted != len(banned) {
+		t.Errorf("the kernel deleted %d elements to lift %d bans", deleted, len(banned))
+	}
+}

@@ -124,15 +124,3 @@ func (s *socket) dump(set string, limit int) (elements []element, complete bool,
 	}
 	return elements, err == nil, explain(err)
 }
-
-// holds reports whether a set has an element, at the cost of one lookup.
-func (s *socket) holds(set *setSpec, e element) (bool, error) {
-	var request encoder
-	request.aboutTable()
-	request.elementList(set, []element{e}, nil)
-	err := s.query(nftablesMessage(unix.NFT_MSG_GETSETELEM), 0, request.data, func([]byte) error { return nil })
-	if errors.Is(err, unix.ENOENT) {
-		return false, nil
-	}
-	return err == nil, err
-}

@@ -77,7 +77,7 @@ func (t *Table) install(r *Ruleset) error {
 			edits.rewrite(sets[closed.set(f)], permanent(closed.To, f))
 		}
 	}
-	b.encode(trusting, edits)
+	b.encodeAdditions(trusting, editsOf(edits))
 	if err := t.commit(&b); err != nil {
 		return err
 	}

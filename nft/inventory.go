@@ -110,12 +110,12 @@ const (
 
 func (t *Table) missingWitness() (problem string, err error) {
 	for name, elements := range t.witnesses {
+		held, err := t.reader.held(t.sets[name], elements)
+		if err != nil {
+			return "", err
+		}
 		for _, witness := range elements {
-			held, err := t.reader.holds(t.sets[name], witness)
-			if err != nil {
-				return "", err
-			}
-			if !held && witness.until > momentOf(time.Now())+witnessMargin {
+			if !slices.Contains(held, witness) && witness.until > momentOf(time.Now())+witnessMargin {
 				return fmt.Sprintf("the set %s has lost elements", name), nil
 			}
 		}

@@ -51,13 +51,16 @@ type caution bool
 
 const trusting, careful caution = false, true
 
-// encode writes the additions, and the removals in a later transaction. In one, a packet could look
-// at its client's new set just before the commit and at the old one just after, and be in neither.
-func (b *batch) encode(c caution, plans ...plan) {
-	var edits []*edit
+// editsOf returns the edits of the plans, those of an earlier plan first.
+func editsOf(plans ...plan) (edits []*edit) {
 	for _, p := range plans {
 		edits = slices.AppendSeq(edits, maps.Values(p))
 	}
+	return edits
+}
+
+// encodeAdditions writes all of the edits but their removals.
+func (b *batch) encodeAdditions(c caution, edits []*edit) {
 	for _, e := range edits {
 		switch {
 		case e.flush:
@@ -69,13 +72,6 @@ func (b *batch) encode(c caution, plans ...plan) {
 			b.add(e.set, e.fresh, unix.NLM_F_EXCL)
 		}
 		b.renew(e.set, e.renewed)
-	}
-	b.mustCut()
-	for _, e := range edits {
-		for chunk := range slices.Chunk(e.removed, elementsPerMessage) {
-			b.remove(e.set, chunk)
-			b.mayCut()
-		}
 	}
 }
 

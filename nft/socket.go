@@ -155,9 +155,6 @@ func (s *socket) query(kind uint16, flags netlink.HeaderFlags, request []byte, r
 		if err == nil && answer.Header.Type >= unix.NLMSG_MIN_TYPE {
 			err = read(answer.Data)
 		}
-		if errors.Is(err, unix.ENOENT) && flags&netlink.Dump == 0 {
-			return err // a plain answer, which leaves nothing unread
-		}
 		if err != nil {
 			s.hangUp()
 			return err

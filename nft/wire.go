@@ -72,10 +72,7 @@ type batch struct {
 	flushes bool // it empties a set, of any size
 }
 
-type cut struct {
-	last, end int
-	forced    bool
-}
+type cut struct{ last, end int }
 
 var batchBegin, batchEnd = batchMarker(unix.NFNL_MSG_BATCH_BEGIN), batchMarker(unix.NFNL_MSG_BATCH_END)
 
@@ -108,16 +105,13 @@ func (b *batch) message(kind, flags uint16, fill func()) {
 // mayCut marks the present end as a place where a transaction can end.
 func (b *batch) mayCut() { b.cuts = append(b.cuts, cut{last: b.last, end: len(b.data)}) }
 
-// mustCut ends the transaction here.
-func (b *batch) mustCut() { b.cuts = append(b.cuts, cut{last: b.last, end: len(b.data), forced: true}) }
-
 // transactions yields the batch in as few pieces of at most limit bytes as its cuts allow.
 func (b *batch) transactions(limit int) iter.Seq[[]byte] {
 	b.mayCut()
 	return func(yield func([]byte) bool) {
 		start := 0
 		for i, c := range b.cuts {
-			if c.end == start || !c.forced && i+1 < len(b.cuts) && b.cuts[i+1].end-start <= limit {
+			if c.end == start || i+1 < len(b.cuts) && b.cuts[i+1].end-start <= limit {
 				continue
 			}
 			flags := b.data[c.last+headerFlagsOffset:]
