@@ -2,7 +2,6 @@ package nft
 
 import (
 	"errors"
-	"slices"
 
 	"golang.org/x/sys/unix"
 )
@@ -93,10 +92,7 @@ func (t *Table) commitRemovals(edits []*edit) error {
 		if err != nil {
 			return err
 		}
-		for chunk := range slices.Chunk(held, elementsPerMessage) {
-			b.remove(e.set, chunk)
-			b.mayCut()
-		}
+		b.removeAll(e.set, held)
 	}
 	return t.commit(&b)
 }

@@ -82,6 +82,14 @@ func (b *batch) remove(set *setSpec, chunk []element) {
 	b.message(unix.NFT_MSG_DELSETELEM, 0, func() { b.elementList(set, chunk, nil) })
 }
 
+// removeAll deletes any number of elements, in as many transactions as it takes.
+func (b *batch) removeAll(set *setSpec, elements []element) {
+	for chunk := range slices.Chunk(elements, elementsPerMessage) {
+		b.remove(set, chunk)
+		b.mayCut()
+	}
+}
+
 // renew adds elements that may be there. Before Linux 6.12, adding again keeps the old expiry.
 func (b *batch) renew(set *setSpec, elements []element) {
 	for chunk := range slices.Chunk(elements, elementsPerMessage) {

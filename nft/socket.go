@@ -165,6 +165,9 @@ func (s *socket) query(kind uint16, flags netlink.HeaderFlags, request []byte, r
 
 // commit sends a batch as one transaction, or as several if it exceeds the socket's buffer.
 func (s *socket) commit(b *batch) error {
+	if len(b.data) == 0 {
+		return nil
+	}
 	s.busy.Lock()
 	defer s.busy.Unlock()
 	conn, err := s.connect()

@@ -36,15 +36,9 @@ func (t *Table) TakeHits() ([]netip.Addr, error) {
 	// Only what was read is taken out, so a hit that comes in between is kept for the next call.
 	var b batch
 	for _, f := range families {
-		for chunk := range slices.Chunk(hits[f], elementsPerMessage) {
-			b.remove(&setSpec{name: f.name(hitSet), family: f}, chunk)
-			b.mayCut()
-		}
+		b.removeAll(&setSpec{name: f.name(hitSet), family: f}, hits[f])
 	}
-	if len(b.data) > 0 {
-		err = explain(t.writer.commit(&b))
-	}
-	return addrs, err
+	return addrs, explain(t.writer.commit(&b))
 }
 
 // notes are the elements of a set that packets fill, for each family.
