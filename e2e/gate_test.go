@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"maps"
@@ -81,6 +82,8 @@ func (v visitor) scanUntilRefused() {
 	v.awaitRefusal("the scanner "+v.chain, "/")
 }
 
+func digest(data []byte) string { return fmt.Sprintf("%x", sha256.Sum256(data)) }
+
 // expectServed requires a page, and an upload that the application must get whole.
 func (v visitor) expectServed(when string) {
 	v.t.Helper()
@@ -88,7 +91,7 @@ func (v visitor) expectServed(when string) {
 	if status := v.get("/"); status != http.StatusOK {
 		v.t.Fatalf("%s: %s got status %d", when, v.chain, status)
 	}
-	if status, answer := v.send(http.MethodPost, "/app/size", upload); status != http.StatusOK || answer != fmt.Sprint(len(upload)) {
+	if status, answer := v.send(http.MethodPost, "/app/digest", upload); status != http.StatusOK || answer != digest([]byte(upload)) {
 		v.t.Fatalf("%s: the upload of %s got status %d and %q", when, v.chain, status, answer)
 	}
 }
@@ -131,8 +134,8 @@ func TestGateSnippets(t *testing.T) {
 			r.write("policy.d/routes.yaml", "allowlist:\n  - method=GET domain=shop.example path=/open\n  - method=POST domain=shop.example path=/closed\n")
 			r.Server.Serve("127.0.0.1:8080", http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 				// An echo would race with a Go proxy's last read of the upload, and be cut short.
-				size, _ := io.Copy(io.Discard, request.Body)
-				_, _ = fmt.Fprint(w, size)
+				body, _ := io.ReadAll(request.Body)
+				_, _ = fmt.Fprint(w, digest(body))
 			}))
 			server.start(r)
 			customer, attacker := r.through(balancer, person), r.through(balancer, person+", "+scanner)
