@@ -139,7 +139,7 @@ func (f *Fleet) runSession(ctx context.Context, conn *nats.Conn, dropped <-chan 
 			return err
 		}
 		// Subscribing comes first, so that a host that says it has joined misses no request.
-		requests, err := subscribeToRequests(conn)
+		requests, err := subscribeToRequests(ctx, conn)
 		if err != nil {
 			return err
 		}

@@ -125,12 +125,19 @@ func (f *Fleet) sendRequests(ctx context.Context, s *session) error {
 	}
 }
 
-func subscribeToRequests(conn *nats.Conn) (*nats.Subscription, error) {
+// subscribeToRequests returns once the server has the subscription.
+func subscribeToRequests(ctx context.Context, conn *nats.Conn) (*nats.Subscription, error) {
 	subscription, err := conn.SubscribeSync(requestRoot + ".>")
 	if err != nil {
 		return nil, err
 	}
-	return subscription, subscription.SetPendingLimits(8192, 4<<20)
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if err := errors.Join(subscription.SetPendingLimits(8192, 4<<20), conn.FlushWithContext(ctx)); err != nil {
+		_ = subscription.Unsubscribe()
+		return nil, err
+	}
+	return subscription, nil
 }
 
 func (f *Fleet) receiveRequests(ctx context.Context, subscription *nats.Subscription) error {
