@@ -39,7 +39,7 @@ type guard struct {
 	calls   chan call
 	stopped chan struct{}
 	// Each of these wakes one task.
-	newSuspect, newInterval, newPolicy, rereadSignals chan struct{}
+	newSuspect, newInterval, newPolicy, rereadSignals, rulesetRefused chan struct{}
 
 	reloading     sync.Mutex
 	hostAddresses []netip.Addr // guarded by reloading
@@ -71,7 +71,7 @@ func newGuard(options Options, bus *eventbus.Bus) (*guard, error) {
 		pipeline: newPipeline(),
 		calls:    make(chan call), stopped: make(chan struct{}), finished: make(chan struct{}),
 		newSuspect: make(chan struct{}, 1), newInterval: make(chan struct{}, 1),
-		newPolicy: make(chan struct{}, 1), rereadSignals: make(chan struct{}, 1),
+		newPolicy: make(chan struct{}, 1), rereadSignals: make(chan struct{}, 1), rulesetRefused: make(chan struct{}, 1),
 	}
 	g.rules.Store(rules)
 	g.verifier.SetDirectory(rules.Crawlers)
@@ -146,7 +146,7 @@ func (g *guard) run(ctx context.Context) {
 	}
 	for _, task := range []func(context.Context){
 		g.runCore, g.runFollower, g.runLadder, g.runBatchSignals, g.runPolicy, g.runHostWatch, g.runProblemLog,
-		g.runClockWatch, g.verifier.Start, g.kernel.runWatch,
+		g.runClockWatch, g.runRulesetRetry, g.verifier.Start, g.kernel.runWatch,
 	} {
 		deciding.Go(func() { task(ctx) })
 	}

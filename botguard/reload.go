@@ -11,6 +11,7 @@ import (
 	"github.com/botguard-project/botguard/internal/control"
 	"github.com/botguard-project/botguard/internal/core"
 	"github.com/botguard-project/botguard/internal/neverblock"
+	"github.com/botguard-project/botguard/internal/pause"
 	"github.com/botguard-project/botguard/internal/settings"
 	"github.com/botguard-project/botguard/policy"
 )
@@ -94,12 +95,30 @@ func (g *guard) putInForce(ctx context.Context, rules *core.Rules) error {
 // installRuleset brings the kernel's rules in line with those in force.
 func (g *guard) installRuleset() error {
 	if err := g.kernel.install(); err != nil {
-		err = fmt.Errorf("the new settings are in force, but the kernel still has the old rules: %w; reload to try again", err)
+		err = fmt.Errorf("the new settings are in force, but the kernel still has the old rules: %w; the daemon keeps trying", err)
 		g.setProblem("ruleset", err.Error())
+		nudge(g.rulesetRefused)
 		return err
 	}
 	g.setProblem("ruleset", "")
 	return nil
+}
+
+// runRulesetRetry installs a ruleset that the kernel refused, until it goes in.
+func (g *guard) runRulesetRetry(ctx context.Context) {
+	const retryDelay = 2 * time.Second
+	for {
+		select {
+		case <-g.rulesetRefused:
+		case <-ctx.Done():
+		}
+		if !pause.For(ctx, retryDelay) {
+			return
+		}
+		g.reloading.Lock()
+		_ = g.installRuleset() // the status and the log have it
+		g.reloading.Unlock()
+	}
 }
 
 // refresh puts the same files in force again, after the host or the policy has changed by itself.

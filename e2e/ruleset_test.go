@@ -87,11 +87,18 @@ func TestRejectedBatchesAreNamedAndTriedAgain(t *testing.T) {
 	if logged := strings.Count(r.read("botguard.log"), "trying again"); logged == 0 || logged > 3 {
 		t.Errorf("the refusal was logged %d times", logged)
 	}
+	r.configure("HTTP_BOTGUARD_PORTS=80,8080")
+	if _, stderr, status := r.try("reload"); status == 0 || !strings.Contains(stderr, "still has the old rules") {
+		t.Errorf("a reload that the kernel refused ended with status %d: %s", status, stderr)
+	}
 
 	owner.Kill()
 	r.Server.AwaitInSet("http_bot_ban", scanner)
 	r.Server.AwaitInSet("http_bot_ban", flooder)
 	r.awaitHealthy()
+	if !r.Dropped(scanner, r.Server.Port(8080)) {
+		t.Error("the refused rules have not gone in")
+	}
 }
 
 func TestFullSuspectSetIsNamedAndStopsNothing(t *testing.T) {
